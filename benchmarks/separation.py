@@ -1,10 +1,10 @@
 """The separation on synthetic tables, on one core, by CPU time.
 
 First 1,000 draws of the errors against a bootstrap that refits the full matrix. Then a million records
-against SciPy's sparse LSQR with scaled columns, which is timed at three of the thirty frequencies and
-stopped at the loosest tolerance that agrees with the direct solution to 1e-6; and the same with 30 % under
-the noise, against release 0.1.0 on the uncensored ones. Between them, the memory of a path from 4 events on
-1,000 stations.
+against SciPy's sparse LSQR with scaled columns, which is timed at three of the thirty frequencies, each after
+a whole run of ours, and stopped at the loosest tolerance that agrees with the direct solution to 1e-6; and
+the same with 30 % under the noise, against release 0.1.0 on the uncensored ones. Between them, the memory of
+a path from 4 events on 1,000 stations.
 """
 
 import os
@@ -119,13 +119,16 @@ def release_seconds() -> float:
 
 def large() -> None:
     grid = million_records()
-    fit, our_s = timed(grid)
+    runs_s = []
+    for f in (0, 15, 29):
+        fit, our_s = timed(grid)
+        runs_s.append((our_s, FREQUENCIES * lsqr_seconds(grid, fit, f)))
+        del fit
+    our_s, their_s = np.mean(runs_s, axis=0)
     print(f"{len(grid):,} records at {FREQUENCIES} frequencies: {our_s:.1f} s, {peak_gb():.2f} GB (limit 4)")
-    their_s = FREQUENCIES * np.mean([lsqr_seconds(grid, fit, f) for f in (0, 15, 29)])
     print(
         f"LSQR with scaled columns: {their_s:.0f} s, so ours is {their_s / our_s:.1f} times faster (target 5)"
     )
-    del fit
     y = grid.log10_amplitude
     noise = np.nanquantile(y[::50], 0.3, axis=0) + np.random.default_rng(1).normal(0, 0.15, (len(grid), 1))
     grid = replace(

@@ -171,6 +171,7 @@ def test_blocks_of_events_and_records_in_any_order_give_the_same(monkeypatch):
     grid = AmplitudeGrid.from_table(network(2, 200, 30, 0.2))
     whole = separate(grid, basis_of(grid))
     monkeypatch.setattr("nblib.invert.separation.elimination._BLOCK_EVENTS", 8)
+    monkeypatch.setattr("nblib.invert.separation.elimination._SUMMED_AT_ONCE", 5)
     order = np.random.default_rng(0).permutation(len(grid))
     blocked = separate(grid.records(order), basis_of(grid)[order])
     np.testing.assert_allclose(blocked.log10_site, whole.log10_site, atol=1e-9)

@@ -36,8 +36,8 @@ def with_limits(
     rows, limits = _usable_limits(reduction, grid.log10_limit)
     if not any(map(len, rows)):
         return reduction
-    changing = {name: getattr(reduction, name).copy() for name in ("values", "weights", "gram", "sites")}
-    now = replace(reduction, **changing)
+    changing = {name: getattr(reduction, name).copy() for name in ("values", "gram", "sites")}
+    now = replace(reduction, weights=reduction.weights.astype(np.float64), **changing)
     sigma = reduction.sigma
     for _ in range(_MOST_STEPS):
         squares, predicted = np.zeros(len(rows)), []
@@ -114,7 +114,7 @@ def _step(
 
 def _term_variance(now: Reduction, f: int, rows: IntArray) -> FloatArray:
     """The variance of these records' event and station terms, as a share of a record's."""
-    network, weights = now.network, now.weights[f]
+    network, weights = now.network, floats(now.weights[f])
     variance = 1 / network.per_record(network.by_event(weights))[rows]
     if network.sites != NO_SITES:
         variance += 1 / network.by_station(weights)[network.station[rows]]

@@ -110,13 +110,13 @@ def score_errors(
     """
     network = reduction.network
     fixed = np.zeros(len(free)) if known is None else np.where(free, 0.0, known)
-    active = reduction.weights.sum(axis=0) > 0
+    active = reduction.weights.any(axis=0)
     groups = [_Clusters(index, active) for index in (network.event, network.station)]
     record = np.arange(len(active)) % _MOST_RECORDS
     shape = len(reduction.gram), int(free.sum())
     rows = [np.zeros((count, *shape)) for count in (*(g.count for g in groups), len(record[:_MOST_RECORDS]))]
     freedom = np.ones((2, *shape))
-    for f, weights in enumerate(reduction.weights if free.any() else ()):
+    for f, weights in enumerate(map(floats, reduction.weights) if free.any() else ()):
         normal = reduction.gram[f, :-1, :-1][free][:, free] + (0.0 if penalty is None else penalty)
         whiten, colour = _roots(normal, reduction.scale[f, :-1][free])
         columns = network.basis[free] - reduction.sites[f, :, :-1].T[free].take(network.station, axis=1)

@@ -6,10 +6,10 @@ the station terms alone. Solving those for every column of [X y] leaves their Gr
 """
 
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
@@ -20,9 +20,21 @@ from nblib.invert.grid import AmplitudeGrid
 
 ZERO_MEAN = "zero-mean"
 NO_SITES = "none"
-_BLOCK_EVENTS = 400
-# This many records stay in the processor's cache while they are transposed.
-_TURNED_AT_ONCE = 1024
+_BLOCK_EVENTS = 150
+# This many records stay in the processor's cache while they are transposed, or summed.
+_TURNED_AT_ONCE, _SUMMED_AT_ONCE = 1024, 65536
+
+
+class _Block(NamedTuple):
+    """A small dense matrix of some events by the stations that saw them, in which `records` fill `cells`.
+
+    `pairs` are the places of these stations in the flattened normal matrix.
+    """
+
+    records: IntArray
+    cells: IntArray
+    pairs: IntArray
+    shape: tuple[int, int]
 
 
 class Network:
@@ -44,8 +56,7 @@ class Network:
         self.starts = np.flatnonzero(np.diff(self.event, prepend=-1))
         self.counts = np.diff(self.starts, append=len(grid))
         self._in_order = bool(np.all(np.diff(grid.event_index) >= 0))
-        self._columns = self.along_records(np.column_stack([basis, np.zeros(len(grid))]))
-        self.basis, self._weighted = self._columns[:-1], np.empty_like(self._columns)
+        self.basis = self.along_records(basis)
         self._blocks = self._layout(grid.distance_km[self.order]) if sites != NO_SITES else []
 
     def along_records(self, table: NDArray[Any]) -> NDArray[Any]:
@@ -72,11 +83,10 @@ class Network:
     def event_means(self, values: FloatArray, weights: FloatArray) -> FloatArray:
         return self.by_event(values * weights) / np.maximum(self.by_event(weights), 1e-300)
 
-    def _layout(self, distance_km: FloatArray) -> list[tuple[IntArray, IntArray, IntArray, int]]:
-        """For each block of events: its records, their cells in an event × station matrix, and its shape.
+    def _layout(self, distance_km: FloatArray) -> list[_Block]:
+        """Events grouped by the nearest of a few stations, so that each block touches few others.
 
-        Events are grouped by the nearest of a few stations, so that a block touches few others and makes a
-        small dense product. That is several times quicker than one sparse product.
+        Small dense products are several times quicker than one sparse product.
         """
         centres = len(self.starts) // _BLOCK_EVENTS
         group = np.zeros(len(self.starts), dtype=np.intp)
@@ -84,45 +94,69 @@ class Network:
             to_centre = np.where(self.station % max(self.size // centres, 1) == 0, distance_km, np.inf)
             nearest = to_centre == self.per_record(np.minimum.reduceat(to_centre, self.starts))
             group = np.maximum.reduceat((self.station + 1) * (nearest & (to_centre < np.inf)), self.starts)
-        block, row = np.divmod(pd.Series(group).groupby(group).cumcount().to_numpy(), 4 * _BLOCK_EVENTS)
-        block, row = self.per_record(pd.factorize(group + block * (self.size + 1))[0]), self.per_record(row)
-        blocks = []
-        for records in np.split(np.argsort(block, kind="stable"), np.cumsum(np.bincount(block))[:-1]):
-            touched, column = np.unique(self.station[records], return_inverse=True)
-            rows = int(row[records].max(initial=0)) + 1
-            pairs = (touched[:, None] * self.size + touched).ravel()
-            blocks.append((records, row[records] * len(touched) + column, pairs, len(touched) * rows))
+        blocks, most = [], 16 * _BLOCK_EVENTS
+        for alike in np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1]):
+            for events in (alike[first : first + most] for first in range(0, len(alike), most)):
+                counts = self.counts[events]
+                row = np.repeat(np.arange(len(events)), counts)
+                records = np.arange(len(row)) + (self.starts[events] - counts.cumsum() + counts)[row]
+                touched = np.bincount(self.station[records]) > 0
+                stations, column = np.flatnonzero(touched), np.cumsum(touched)[self.station[records]] - 1
+                pairs = (stations[:, None] * self.size + stations).ravel()
+                shape = len(events), len(stations)
+                blocks.append(_Block(records, row * len(stations) + column, pairs, shape))
         return blocks
 
     def station_normal(self, weights: FloatArray) -> FloatArray:
         """The normal matrix of the station terms once the event terms are eliminated."""
-        spread = weights * self.per_record(np.maximum(self.by_event(weights), 1e-300) ** -0.5)
-        normal = np.diag(self.by_station(weights))
-        for records, cells, pairs, size in self._blocks:
-            block = np.bincount(cells, spread[records], size).reshape(-1, int(len(pairs) ** 0.5))
+        spread = self.per_record(np.maximum(self.by_event(weights), 1e-300) ** -0.5)
+        spread *= weights
+        normal = np.zeros((self.size, self.size))
+        for records, cells, pairs, shape in self._blocks:
+            block = np.bincount(cells, spread[records], shape[0] * shape[1]).reshape(shape)
             np.subtract.at(normal.ravel(), pairs, (block.T @ block).ravel())
+        # A shift of all station terms goes into the event terms, so each row sums to zero.
+        np.fill_diagonal(normal, 0.0)
+        np.fill_diagonal(normal, -normal.sum(axis=1))
         return normal
+
+    def _sums(self, values: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The weighted Gram matrix of [X y], and each column's sums by event and by station."""
+        count, edges = len(self.basis) + 1, np.append(self.starts, len(weights))
+        gram, of_events, of_stations = (np.zeros((count, n)) for n in (count, len(self.starts), self.size))
+        cuts = np.searchsorted(edges, [*range(0, len(weights), _SUMMED_AT_ONCE), len(weights)])
+        for first, stop in pairwise(np.unique(cuts)):
+            part, starts = slice(edges[first], edges[stop]), edges[first:stop] - edges[first]
+            for k, column in enumerate((*self.basis[:, part], values[part])):
+                weighted = column * weights[part]
+                gram[k, :k] += self.basis[:k, part] @ weighted
+                gram[k, k] += column @ weighted
+                of_events[k, first:stop] = np.add.reduceat(weighted, starts)
+                of_stations[k] += np.bincount(self.station[part], weighted, self.size)
+        return gram + np.tril(gram, -1).T, of_events, of_stations
 
     def reduce(
         self, values: FloatArray, weights: FloatArray, piece: IntArray | None = None
     ) -> tuple[FloatArray, FloatArray, FloatArray, IntArray]:
         """One frequency's Gram matrix, station terms and lengths of [X y], and each station's piece."""
-        columns = self._columns
-        columns[-1] = values
-        weighted = np.multiply(columns, weights, out=self._weighted)
-        gram, sums = weighted @ columns.T, self.by_event(weighted)
+        gram, sums, pulls = self._sums(values, weights)
         means = sums / np.maximum(self.by_event(weights), 1e-300)
         scale, gram = np.sqrt(np.diag(gram)), gram - sums @ means.T
         if self.sites == NO_SITES:
-            return gram, np.zeros((self.size, len(gram))), scale, np.zeros(self.size, dtype=np.intp)
+            return gram, np.zeros_like(pulls.T), scale, np.zeros(self.size, dtype=np.intp)
         normal = self.station_normal(weights)
-        if piece is None:
-            piece = connected_components(sparse.csr_array(normal), directed=False)[1]
+        piece = _pieces(normal) if piece is None else piece
         pointers = np.append(self.starts, len(weights))
-        links = sparse.csr_array((weights, self.station, pointers), shape=(len(self.starts), self.size))
-        pulls = floats([self.by_station(own) for own in weighted]) - means @ links
+        pulls -= means @ sparse.csr_array((weights, self.station, pointers), (len(self.starts), self.size))
         terms = linalg.cho_solve(levelled(normal, piece), pulls.T, check_finite=False)
         return gram - pulls @ terms, terms, scale, piece
+
+
+def _pieces(normal: FloatArray) -> IntArray:
+    linked = np.flatnonzero(np.triu(normal != 0))
+    pointers = np.searchsorted(linked, len(normal) * np.arange(len(normal) + 1))
+    graph = sparse.csr_array((np.ones(len(linked)), linked % len(normal), pointers), normal.shape)
+    return connected_components(graph, directed=False)[1]
 
 
 def levelled(normal: FloatArray, piece: IntArray) -> tuple[FloatArray, bool]:
@@ -137,12 +171,13 @@ class Reduction:
     `gram` is over the columns [X y], and `scale` is their length before elimination. `sites` holds each
     column's station terms, so that the site terms of a fit are `sites @ [-θ, 1]`. `piece` numbers the
     parts of the network that share no event. `freedom` counts the measured amplitudes beyond the event and
-    station terms. Upper limits enter `values` and `weights` as `censoring` sets them for a `sigma`.
+    station terms. Upper limits enter `values` and `weights` as `censoring` sets them for a `sigma`. Until
+    then `weights` is `measured` itself, which spares an array of the size of the data.
     """
 
     network: Network
     values: FloatArray
-    weights: FloatArray
+    weights: FloatArray | BoolArray
     measured: BoolArray
     gram: FloatArray
     sites: FloatArray
@@ -155,14 +190,17 @@ class Reduction:
         """At one frequency, what these coefficients and their best terms leave, and the event terms."""
         network = self.network
         site = self.sites[f] @ np.r_[-coefficients, 1.0]
-        left = self.values[f] - coefficients @ network.basis - site[network.station]
-        means = network.event_means(left, self.weights[f])
-        return left - network.per_record(means), means
+        left = -coefficients @ network.basis
+        left += self.values[f]
+        left -= site.take(network.station)
+        means = network.event_means(left, floats(self.weights[f]))
+        left -= network.per_record(means)
+        return left, means
 
     def tied(self, f: int) -> BoolArray:
         """The stations in the main piece of the network: the largest, or the reference station's."""
         network, piece = self.network, self.piece[f]
-        if network.sites == NO_SITES:
+        if network.sites == NO_SITES or (network.size > 1 and not piece.any()):
             return np.ones(network.size, dtype=bool)
         recorded = network.by_station(floats(self.measured[f]))
         main = (
@@ -180,11 +218,11 @@ def reduce_network(grid: AmplitudeGrid, basis: FloatArray, sites: str = ZERO_MEA
     network = Network(grid, basis, sites)
     values = network.along_records(grid.log10_amplitude)
     measured = np.isfinite(values)
-    np.copyto(values, 0.0, where=~measured)
-    weights = floats(measured)
-    gram, terms, scale, piece = map(np.array, zip(*map(network.reduce, values, weights), strict=True))
+    values.ravel()[np.flatnonzero(~measured)] = 0.0
+    parts = map(network.reduce, values, map(floats, measured))
+    gram, terms, scale, piece = map(np.array, zip(*parts, strict=True))
     fitted = floats([np.count_nonzero(np.logical_or.reduceat(own, network.starts)) for own in measured])
     if sites != NO_SITES:
         fitted += network.size - 1 - piece.max(axis=1)
     freedom = (measured.sum(axis=1) - fitted).astype(np.intp)
-    return Reduction(network, values, weights, measured, gram, terms, scale, piece, freedom)
+    return Reduction(network, values, measured, measured, gram, terms, scale, piece, freedom)

@@ -83,7 +83,7 @@ def _worst_residuals(
     """Each record's residual in its worst part of the band, that over the threshold, and the scatter."""
     network = reduction.network
     sums, spreads, counts, measured = np.zeros((4, 3, len(network.order)))
-    for f, weights in enumerate(reduction.weights):
+    for f, weights in enumerate(map(floats, reduction.weights)):
         left, kept = reduction.residuals(f, solution[f])[0], np.ones(len(weights))
         peers = [network.per_record(network.by_event(weights))]
         peers += [network.by_station(weights)[network.station]] * (network.sites != NO_SITES)

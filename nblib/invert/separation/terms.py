@@ -232,11 +232,12 @@ def with_terms(
     residuals, squares = np.empty(reduction.values.shape), np.zeros(len(solution))
     for f, measured in enumerate(reduction.measured):
         left, means = reduction.residuals(f, solution[f])
-        compared = network.by_event(reduction.weights[f]) > 1
-        residuals[f] = np.where(measured & network.per_record(compared), left, np.nan)
-        known = network.by_event(floats(measured & tied[f][network.station])) > 0
+        left *= measured
+        residuals[f], squares[f] = left, left @ left
+        compared = network.per_record(network.by_event(floats(reduction.weights[f])) > 1)
+        residuals[f, np.flatnonzero(~(measured & compared))] = np.nan
+        known = np.logical_or.reduceat(measured & tied[f].take(network.station), network.starts)
         source[f, network.event[network.starts[known]]] = means[known]
-        squares[f] = left @ (left * measured)
     # A coefficient that the data leave open leaves open the terms that would trade against it.
     open_terms = (np.isnan(held) & (reduction.scale[:, :-1] > 0)).any(axis=-1)
     site = np.where(tied & ~np.reshape(open_terms, (-1, 1)), site, np.nan)
@@ -293,7 +294,7 @@ def _site_errors(
     moves -= np.sum(moves * reference, axis=-1, keepdims=True)
     own = np.random.default_rng([seed, 1]).standard_normal(((len(draws) + 1) // 2, network.size))
     own = np.concatenate([own, -own])[: len(draws)]
-    for f, weights in enumerate(reduction.weights):
+    for f, weights in enumerate(map(floats, reduction.weights)):
         factor = levelled(network.station_normal(weights), reduction.piece[f])
         covariance = linalg.cho_solve(factor, np.eye(network.size), check_finite=False)
         against = covariance @ reference[f]
