@@ -1,9 +1,8 @@
 """Waveforms to intrinsic and scattering Q against `qopen go --no-plots`: same data, bands and one core.
 
-Each program runs as a fresh process with no cache, and its CPU time includes starting Python. Ours is the
-mean of a run before Qopen's and one after it.
+Each program runs as a fresh process with no cache, and its CPU time includes starting Python.
 `--windows NAME` instead prints both programs' attenuation in every band, under several choices of windows.
-`--case` runs one of the timed cases; all 20 Ridgecrest events take Qopen about five minutes.
+`--case` runs one of the timed cases; all 20 Ridgecrest events take Qopen about ten minutes.
 """
 
 import argparse
@@ -16,11 +15,13 @@ import sys
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from _timing import side_by_side
 
 import nblib
 from nblib.data.dataset import Dataset
@@ -50,6 +51,16 @@ CASES = {
     "ridgecrest": Case((1.5, 3.0, 6.0, 12.0), 3.2, 3.0, 50.0),
 }
 TIMED = {"grsn": ("grsn", 5), "ridgecrest-3": ("ridgecrest", 3), "ridgecrest-20": ("ridgecrest", 20)}
+OURS = """
+from dataclasses import replace
+import nblib
+from nblib.measure.bands import BandMeasurer
+
+data = nblib.open_dataset({name!r})
+data = replace(data, gathers=data.gathers[:{events}])
+bands = nblib.measure_bands(data, "horizontal", measurer=BandMeasurer({case.bands_hz}))
+nblib.fit_lapse_windows(bands, beta_km_s={case.beta_km_s}).table().to_csv("results.csv")
+"""
 
 
 def first_events(name: str, events: int | None) -> Dataset:
@@ -88,12 +99,13 @@ def qopen_settings(name: str, events: int | None, folder: Path) -> dict[str, Any
 
 def cpu_seconds(command: list[str], folder: Path) -> float:
     environment = os.environ | ONE_CORE | {"NBLIB_CACHE": str(folder / "cache")}
-    before = os.times()
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(done.stderr)
-    after = os.times()
-    return after.children_user + after.children_system - before.children_user - before.children_system
+    with tempfile.TemporaryFile("w+") as output:
+        child = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=output)
+        _, child.returncode, usage = os.wait4(child.pid, 0)
+        if child.returncode:
+            output.seek(0)
+            sys.exit(output.read())
+    return usage.ru_utime + usage.ru_stime
 
 
 def theirs(name: str, events: int | None, **changes: Any) -> tuple[float, dict[str, Any]]:
@@ -102,6 +114,10 @@ def theirs(name: str, events: int | None, **changes: Any) -> tuple[float, dict[s
         (folder / "conf.json").write_text(json.dumps(qopen_settings(name, events, folder) | changes))
         seconds = cpu_seconds([str(Path(sys.executable).with_name("qopen")), "go", "--no-plots"], folder)
         return seconds, json.loads((folder / "results.json").read_text())
+
+
+def qopen_seconds(name: str, events: int) -> float:
+    return theirs(name, events)[0]
 
 
 def python_seconds(*arguments: str) -> float:
@@ -113,11 +129,12 @@ def speed(cases: Iterable[str]) -> None:
     compileall.compile_dir(Path(nblib.__file__).parent, quiet=1)  # as installing it does, and did for Qopen
     for case in cases:
         name, events = TIMED[case]
-        command = str(Path(__file__).resolve()), "--ours", case
-        before_s, (qopen_s, _) = python_seconds(*command), theirs(name, events)
-        ours_s = (before_s + python_seconds(*command)) / 2
+        script = OURS.format(name=name, events=events, case=CASES[name])
+        ours_s, qopen_s = side_by_side(
+            partial(python_seconds, "-c", script), partial(qopen_seconds, name, events)
+        )
         print(
-            f"{name}, {events} events, {len(CASES[name].bands_hz)} bands: nblib {ours_s:.1f} s with 1000 "
+            f"{name}, {events} events, {len(CASES[name].bands_hz)} bands: nblib {ours_s:.2f} s with 1000 "
             f"resamples, Qopen {qopen_s:.1f} s; {qopen_s / ours_s:.1f} times faster (target 8)",
             flush=True,
         )
@@ -151,13 +168,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--windows", choices=CASES)
     parser.add_argument("--case", choices=TIMED)
-    parser.add_argument("--ours", choices=TIMED, help="the process that is timed")
     arguments = parser.parse_args()
     os.environ.setdefault("NBLIB_DATA", str(SHARED / "data"))
-    if arguments.ours:
-        name, events = TIMED[arguments.ours]
-        print(fit_lapse_windows(ours(name, events), beta_km_s=CASES[name].beta_km_s).table())
-    elif arguments.windows:
+    if arguments.windows:
         windows(arguments.windows)
     else:
         speed([arguments.case] if arguments.case else TIMED)

@@ -1,9 +1,9 @@
 """Ridgecrest from files to spectra, against a plain ObsPy loop; each on one core with a cold cache.
 
 Both are timed by CPU time, imports included. Ours is the book's own call, which also screens each record and
-makes a Welch estimate and noise spectra, and is repeated on the other core for as long as the loop runs, so
-that both meet the same load. The loop is given our windows, so that the amplitudes can be compared. CI.ISA's
-east channel is left out of that: it points to 74°, and the loop does not rotate. It takes two minutes.
+makes a Welch estimate and noise spectra. The loop is given our windows, so that the amplitudes can be
+compared. CI.ISA's east channel is left out of that: it points to 74°, and the loop does not rotate. It takes
+three minutes.
 """
 
 import compileall
@@ -11,12 +11,11 @@ import os
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _timing import cold_run, ridgecrest_folder
+from _timing import cold_run, ridgecrest_folder, side_by_side
 
 KEYS = ["event", "station", "component", "frequency_hz"]
 
@@ -74,11 +73,10 @@ def main() -> None:
     compileall.compile_dir(Path(__file__).parents[1] / "nblib", quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         cold_run(__file__, "ours", scratch)
-        with ThreadPoolExecutor(1) as pool:
-            peer, runs_s = pool.submit(cold_run, __file__, "plain_obspy", scratch), []
-            while not peer.done():
-                runs_s.append(float(cold_run(__file__, "ours", scratch)[1]))
-        our_s, their_s = np.mean(runs_s[:-1] or runs_s), float(peer.result()[1])
+        our_s, their_s = side_by_side(
+            lambda: float(cold_run(__file__, "ours", scratch)[1]),
+            lambda: float(cold_run(__file__, "plain_obspy", scratch)[1]),
+        )
         both = pd.read_parquet(f"{scratch}/ours.parquet").merge(pd.read_parquet(f"{scratch}/obspy.parquet"))
     both = both[(both["station"] != "CI.ISA") | (both["component"] != "east")]
     both = both[both["fourier"] > 2 * both["fourier_noise"]]
