@@ -65,7 +65,9 @@ def parabolic_minimum(
     A best trial at either end, or beside a cost that is not finite, is returned as it is.
     """
     trials, costs = floats(x), floats(cost)
-    best = np.argmin(np.where(np.isnan(costs), np.inf, costs), -1) if around is None else np.asarray(around)
+    best = np.asarray(np.argmin(costs, -1) if around is None else around)
+    if around is None and np.isnan(np.take_along_axis(costs, best[..., None], -1)).any():
+        best = np.argmin(np.where(np.isnan(costs), np.inf, costs), -1)
     three = np.clip(best[..., None] + np.arange(-1, 2), 0, len(trials) - 1)
     (x0, x1, x2), (y0, y1, y2) = (
         np.moveaxis(values, -1, 0) for values in (trials[three], np.take_along_axis(costs, three, -1))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from html import escape
 from importlib import import_module
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from nblib.arrays import FloatArray, floats
 
 CONFIDENCE = 0.90
+NORMAL_HALF_WIDTH = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 FITTED, FIXED, ASSUMED, UNRESOLVED, SUSPECT = "fitted", "fixed", "assumed", "unresolved", "suspect"
 _LONGEST_REPR = 700
 

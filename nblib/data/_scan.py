@@ -52,8 +52,10 @@ def scan(path: Path) -> Contents:
             head = stream.read(HEAD_BYTES)
             contents = _first_reading(path, head)
             if not contents.reason:
-                stream.seek(0)
-                contents.sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
+                digest = hashlib.sha256(head)
+                while block := stream.read(HEAD_BYTES):
+                    digest.update(block)
+                contents.sha256 = digest.hexdigest()
     except OSError as error:
         return _broken(path, Format("other"), error)
     contents.broken |= bool(contents.reason) and path.suffix.lower() in _SEISMIC_SUFFIXES

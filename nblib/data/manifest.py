@@ -15,6 +15,8 @@ from nblib.errors import InputError
 
 FILE_NAME = "data_manifest.yaml"
 FORMAT_VERSION = 1
+_PACKAGE = Path(__file__).resolve().parents[1]
+_SHIPPED_FOLDERS = _PACKAGE / "bundled", _PACKAGE.parent
 _NEEDED = {
     "package": ("package", "path"),
     "download": ("files",),
@@ -45,9 +47,8 @@ class Entry:
 
 def read_manifest() -> dict[str, Entry]:
     """Every named data set. Notebooks run one folder down, so the parent folder is searched too."""
-    package = Path(__file__).resolve().parents[1]
     entries: dict[str, Entry] = {}
-    for folders in ((package / "bundled", package.parent), (Path.cwd(), Path.cwd().parent)):
+    for folders in (_SHIPPED_FOLDERS, (Path.cwd(), Path.cwd().parent)):
         path = next((folder / FILE_NAME for folder in folders if (folder / FILE_NAME).is_file()), None)
         entries |= _entries(path) if path else {}
     return entries
@@ -55,9 +56,12 @@ def read_manifest() -> dict[str, Entry]:
 
 @lru_cache(maxsize=8)
 def _document(path: Path, content: bytes) -> Any:
+    # The compiled parser is ten times as quick, but deep nesting would overflow its stack.
+    is_shipped = path.parent in _SHIPPED_FOLDERS
+    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader) if is_shipped else yaml.BaseLoader
     try:
         # Every value stays text, so that a network called NO or a location 00 is not reinterpreted.
-        document = yaml.load(decode(content), yaml.BaseLoader) or {}
+        document = yaml.load(decode(content), loader) or {}
         return _expanded(document, iter(range(limits.MANIFEST_VALUES)))
     except yaml.YAMLError as error:
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from error

@@ -61,7 +61,7 @@ def _read_span(
     file: WaveformFile, start: UTCDateTime, end: UTCDateTime
 ) -> tuple[list[Trace], dict[str, str]]:
     try:
-        file.path.open("rb").close()
+        file.path.open("rb", buffering=0).close()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             stream = read_file(file.path, file.format, (start, end))

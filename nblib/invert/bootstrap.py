@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse, special
 
 from nblib.arrays import FloatArray, IntArray, floats
-from nblib.estimate import CONFIDENCE, percentile_interval
+from nblib.estimate import CONFIDENCE, NORMAL_HALF_WIDTH, percentile_interval
 from nblib.invert.grid import AmplitudeGrid
 from nblib.invert.released import released_names
+from nblib.special import student_half_width
 
 FEWEST_EVENTS = 3
 __getattr__ = released_names(effective_events="reduction")
@@ -38,8 +38,9 @@ def small_sample_factor(count: ArrayLike) -> FloatArray:
     Resampling n items understates the variance by (n - 1)/n, and takes it as known. Undoing both at
     the book's confidence level widens an interval by 45 % for 5 items and by 2 % for 63.
     """
-    n, tail = np.where(floats(count) >= FEWEST_EVENTS, floats(count), np.nan), (1 + CONFIDENCE) / 2
-    return np.sqrt(n / (n - 1)) * special.stdtrit(n - 1, tail) / special.ndtri(tail)
+    n = np.where(floats(count) >= FEWEST_EVENTS, floats(count), np.nan)
+    t = [student_half_width(one - 1, CONFIDENCE) for one in n.ravel().tolist()]
+    return np.sqrt(n / (n - 1)) * np.reshape(t, n.shape) / NORMAL_HALF_WIDTH
 
 
 def widened(estimates: FloatArray, weights: FloatArray, effective: FloatArray | None = None) -> FloatArray:
@@ -85,9 +86,11 @@ class EventDraws:
 
     def by_event(self, values: FloatArray) -> FloatArray:
         """Sum values, indexed by record first, within each event."""
-        records = len(self.event_index)
-        member = sparse.csr_array((np.ones(records), (self.event_index, np.arange(records))))
-        return (member @ values.reshape(records, -1)).reshape(-1, *values.shape[1:])
+        order = np.argsort(self.event_index, kind="stable")
+        events, starts = np.unique(self.event_index[order], return_index=True)
+        sums = np.zeros((events[-1] + 1, *values.shape[1:]))
+        sums[events] = np.add.reduceat(floats(values)[order], starts)
+        return sums
 
     def totals(self, values: FloatArray) -> FloatArray:
         """Sum values, indexed by record first, in the data and in each resample."""

@@ -1,11 +1,10 @@
 """The path paper's Monte Carlo test of precision, and its equation 13."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from nblib.arrays import FloatArray
 from nblib.errors import NotApplicable
-from nblib.estimate import CONFIDENCE, FITTED, SUSPECT, Estimate
+from nblib.estimate import FITTED, NORMAL_HALF_WIDTH, SUSPECT, Estimate
 from nblib.invert.path import PathFit, path_basis
 
 
@@ -46,7 +45,7 @@ def paper_monte_carlo(
     if pooled:
         normals, pulls = [np.sum(normals, axis=0)], [np.sum(pulls, axis=0)]
     errors = np.vstack([pull @ np.linalg.pinv(normal) for normal, pull in zip(normals, pulls, strict=True)])
-    spread: FloatArray = errors.std(axis=0, ddof=1) * ndtri((1 + CONFIDENCE) / 2)
+    spread: FloatArray = errors.std(axis=0, ddof=1) * NORMAL_HALF_WIDTH
     values = {f"b{k + 1}": (fit.exponents[k].value, spread[i]) for i, k in enumerate(free)}
     values["q0"] = law.q0, spread[-1] * law.q0**2
     return {

@@ -1,7 +1,7 @@
 """From 1/Q at each frequency to a table of Q, a power law and a cubic."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from nblib.arrays import BoolArray, FloatArray, floats
 from nblib.estimate import FITTED, UNRESOLVED, Displayed, Estimate, drawn, percentile_interval
-from nblib.invert.separation.clustered import ClusteredErrors
 from nblib.models.path import PolynomialQ, PowerLawQ, TabulatedQ
+
+if TYPE_CHECKING:
+    from nblib.invert.separation.clustered import ClusteredErrors
 
 FEWEST_FREQUENCIES = 3
 # No crust follows a power law exactly. This much misfit is allowed to every frequency, so that the
@@ -128,7 +130,7 @@ def fit_quality(
     inverse_q: ArrayLike,
     samples: ArrayLike | None = None,
     lowest_hz: float = 1.0,
-    errors: ClusteredErrors | ArrayLike | None = None,
+    errors: "ClusteredErrors | ArrayLike | None" = None,
 ) -> QualityFit:
     """Fit 1/Q = f^-η / Q0 from `lowest_hz` up. Negative 1/Q stays in: dropping it selects on the outcome.
 
@@ -138,7 +140,7 @@ def fit_quality(
     """
     frequency, values = floats(frequency_hz), floats(inverse_q)
     draws = np.empty((0, len(frequency))) if samples is None else floats(samples)
-    clustered = errors if isinstance(errors, ClusteredErrors) else None
+    clustered: Any = errors if hasattr(errors, "half_width") else None
     standard = clustered.standard if clustered else floats(0.0 if errors is None else errors)  # type: ignore[arg-type]
     standard = np.nan_to_num(standard, nan=np.nan_to_num(np.fmax.reduce(np.ravel(standard)))) + 0 * frequency
     used = np.isfinite(values) & (frequency >= lowest_hz * 0.999)
@@ -166,7 +168,9 @@ def fit_quality(
         # The draws were sized for each frequency alone; these size them for Q0 and for the exponent.
         sized = np.ptp(percentile_interval(changes @ gradient[used, :2]), axis=0) / 2
         stretches = half_width[:2] / np.where(sized > 0, sized, np.inf)
-    laws, for_exponent = (_power_laws(log_frequency, values[used] + s * changes, weights) for s in stretches)
+    laws = for_exponent = _power_laws(log_frequency, values[used] + stretches[0] * changes, weights)
+    if stretches[1] != stretches[0]:
+        for_exponent = _power_laws(log_frequency, values[used] + stretches[1] * changes, weights)
     low, high = percentile_interval(laws[:, 0])
     bounded = used & (lower > 0)
     first_hz = frequency[bounded if bounded.any() else used & (values > 0)][0]
@@ -215,12 +219,12 @@ def _power_laws(log_frequency: FloatArray, rows: FloatArray, weights: FloatArray
     enough = known.sum(axis=1) >= FEWEST_FREQUENCIES
     weight[~enough] = 1.0
     shapes = np.exp(-np.outer(_EXPONENTS, log_frequency))
-    best = _EXPONENTS[np.argmax(((weight * values) @ shapes.T) ** 2 / (weight @ shapes.T**2), axis=1)]
-    step = _EXPONENTS[1] - _EXPONENTS[0]
+    weighted = weight * values
+    best = _EXPONENTS[np.argmax((weighted @ shapes.T) ** 2 / (weight @ shapes.T**2), axis=1)]
+    step, moments = _EXPONENTS[1] - _EXPONENTS[0], np.array([np.ones(len(log_frequency)), log_frequency]).T
     for _ in range(26):
-        shape = np.exp(-np.outer(best, log_frequency))
-        level = np.sum(weight * values * shape, axis=1) / np.sum(weight * shape**2, axis=1)
-        slope = level * np.sum(weight * (values - level[:, None] * shape) * shape * log_frequency, axis=1)
-        step /= 2
-        best = best - step * np.sign(slope)
+        shape = np.exp(best[:, None] * -log_frequency)
+        data, model = (weighted * shape) @ moments, (weight * shape**2) @ moments
+        level, step = data[:, 0] / model[:, 0], step / 2
+        best = best - step * np.sign(level * (data[:, 1] - level * model[:, 1]))
     return np.where(enough[:, None], np.column_stack([level, best]), np.nan)

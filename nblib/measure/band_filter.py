@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy import fft
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from nblib.arrays import FloatArray, floats
 from nblib.measure.fourier import cosine_taper
 from nblib.measure.record import Motion
+from nblib.special import fast_length
 
 POLES = 8
 HALF_WIDTH = math.sqrt(2.0)
@@ -47,10 +48,12 @@ class BandTrace:
 
     def energy_until(self, time_s: FloatArray) -> FloatArray:
         """The integral of squared velocity up to each time, in m²/s."""
-        total = np.cumsum(self.velocity_m_s**2)
+        squares = np.square(self.velocity_m_s)
         position = (time_s - self.start_s) / self.interval_s - 0.5
         before = position.astype(np.intp)
-        return (total[before] + (position - before) * self.velocity_m_s[before + 1] ** 2) * self.interval_s
+        return (
+            squares.cumsum().take(before) + (position - before) * squares[1:].take(before)
+        ) * self.interval_s
 
     def peak_m_s(self, start_s: float, end_s: float) -> float:
         """The largest absolute velocity, sought between the samples too."""
@@ -65,7 +68,7 @@ def band_traces(motion: Motion, centres_hz: Sequence[float]) -> Iterator[BandTra
     dt = motion.interval_s
     padding = math.ceil(max(_PADDING_S, 3 / min(centres_hz)) / dt)
     padded = np.pad(motion.velocity_m_s, padding, mode="reflect", reflect_type="odd")
-    size = 256 * fft.next_fast_len(-(-len(padded) // 256), real=True)  # few sizes, so gains are reused
+    size = 256 * fast_length(-(-len(padded) // 256))  # few sizes, so gains are reused
     spectrum = fft.rfft(padded * cosine_taper(len(padded), padding), size)
     for centre in centres_hz:
         count, gain = _decimating_gain(size, dt, centre)
@@ -75,7 +78,7 @@ def band_traces(motion: Motion, centres_hz: Sequence[float]) -> Iterator[BandTra
 
 @lru_cache(maxsize=256)
 def _decimating_gain(size: int, interval_s: float, centre_hz: float) -> tuple[int, FloatArray]:
-    count = fft.next_fast_len(math.ceil(SAMPLES_PER_CYCLE * centre_hz * size * interval_s), real=True)
+    count = fast_length(math.ceil(SAMPLES_PER_CYCLE * centre_hz * size * interval_s))
     frequency = fft.rfftfreq(size, interval_s)[: count // 2]
     fade = np.clip((SAMPLES_PER_CYCLE / 2 - frequency / centre_hz) / 0.5, 0.0, 1.0)
     return count, band_gain(frequency, centre_hz) * fade * (count / size)

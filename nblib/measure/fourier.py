@@ -6,12 +6,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy import fft
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft
-from scipy.special import digamma
 
 from nblib.arrays import FloatArray, floats
 from nblib.measure.record import Motion
+from nblib.special import digamma, fast_length
 
 # The lower edges of some bands, and their upper edges.
 BandEdges = tuple[tuple[float, ...], tuple[float, ...]]
@@ -21,6 +21,7 @@ COARSEST_STEP_HZ = 0.025
 WELCH_SEGMENT = 256
 WELCH_POINTS = 1024
 _HAMMING = np.hamming(WELCH_SEGMENT)
+_HAMMING_POWER = float(_HAMMING @ _HAMMING)
 # A window with this few independent values is one clean pulse, and one with this many is random motion.
 PULSE_VALUES, RANDOM_VALUES = 2.5, 5.0
 # Lags, in samples, are summed in bins that widen with the lag, which is all that a smooth kernel needs.
@@ -49,11 +50,16 @@ def _rise(ramp: int) -> FloatArray:
 def cosine_taper(count: int, ramp: int) -> FloatArray:
     """Ones, with a half-cosine of `ramp` samples at each end."""
     rise = _rise(min(ramp, count // 2))
-    return np.concatenate([rise, np.ones(count - 2 * len(rise)), rise[::-1]])
+    taper = np.ones(count)
+    taper[: len(rise)], taper[count - len(rise) :] = rise, rise[::-1]
+    return taper
 
 
 def _squares(spectrum: NDArray[Any]) -> FloatArray:
-    return spectrum.real**2 + spectrum.imag**2
+    """The squared modulus, made at the cost of the spectrum itself."""
+    parts = spectrum.view(spectrum.real.dtype)
+    parts *= parts
+    return parts[..., ::2] + parts[..., 1::2]
 
 
 def fourier_power(
@@ -61,17 +67,20 @@ def fourier_power(
 ) -> tuple[FloatArray, FloatArray]:
     """Frequencies and the square of `fourier_amplitude`."""
     size = _padded_size(window, step_hz)
-    frequency = fft.rfftfreq(size, window.interval_s)
+    frequency = floats(fft.rfftfreq(size, window.interval_s))
     return frequency, _velocity_power(window, taper_s, size) * _to_acceleration(frequency)
 
 
 def _padded_size(window: Motion, step_hz: float) -> int:
-    return fft.next_fast_len(max(window.count, round(1 / (step_hz * window.interval_s))), real=True)
+    return fast_length(max(window.count, round(1 / (step_hz * window.interval_s))))
 
 
 def _velocity_power(window: Motion, taper_s: float, points: int) -> FloatArray:
-    taper = cosine_taper(window.count, round(taper_s / window.interval_s))
-    return _squares(fft.rfft(window.velocity_m_s * (taper * window.interval_s), points))
+    taper = cosine_taper(window.count, round(taper_s / window.interval_s)) * window.interval_s
+    # Rows that are padded already are transformed two at a time.
+    padded = np.zeros((*window.velocity_m_s.shape[:-1], points))
+    np.multiply(window.velocity_m_s, taper, out=padded[..., : window.count])
+    return _squares(fft.rfft(padded))
 
 
 def _to_acceleration(frequency_hz: FloatArray) -> FloatArray:
@@ -116,7 +125,7 @@ def welch_density(window: Motion) -> tuple[FloatArray, FloatArray]:
     Hamming segments of 256 samples overlap by half and are padded to 1024. A window shorter than one
     segment gives NaN.
     """
-    frequency = fft.rfftfreq(WELCH_POINTS, window.interval_s)
+    frequency = floats(fft.rfftfreq(WELCH_POINTS, window.interval_s))
     return frequency, _mean_periodogram(window, WELCH_POINTS) * _one_sided(frequency)
 
 
@@ -129,9 +138,10 @@ def _mean_periodogram(window: Motion, points: int) -> FloatArray:
     hamming = _HAMMING.astype(samples.dtype)
     np.multiply(halves[..., :-1, :], hamming[:half], out=segments[..., :half])
     np.multiply(halves[..., 1:, :], hamming[half:], out=segments[..., half:WELCH_SEGMENT])
-    parts = fft.rfft(segments).view(samples.dtype)
+    # NumPy keeps to single precision only where it has a scale to apply.
+    parts = fft.rfft(segments, norm="ortho").view(samples.dtype)
     squares = floats(np.einsum("...sk,...sk->...k", parts, parts))
-    scale = window.interval_s / (segments.shape[-2] * (_HAMMING @ _HAMMING))
+    scale = points * window.interval_s / (segments.shape[-2] * _HAMMING_POWER)
     return (squares[..., ::2] + squares[..., 1::2]) * scale
 
 
@@ -172,7 +182,7 @@ def welch_band_means(window: Motion, edges_hz: BandEdges) -> FloatArray:
 
 def _twice(count: int) -> int:
     """Points enough for an autocorrelation, rounded up so that windows share the sizes of transforms."""
-    return 1024 * fft.next_fast_len(math.ceil(2 * count / 1024), real=True)
+    return 1024 * fast_length(math.ceil(2 * count / 1024))
 
 
 @lru_cache(maxsize=32)
@@ -184,7 +194,7 @@ def _band_shares(
     A signal that fills half of `points` or less has the same autocorrelation in both, so the weights of
     each band are carried over from one grid of frequencies to the other by way of lags.
     """
-    frequency, (low, high) = fft.rfftfreq(padded, interval_s), floats(edges_hz)[..., None]
+    frequency, (low, high) = floats(fft.rfftfreq(padded, interval_s)), floats(edges_hz)[..., None]
     bin_low, bin_high = frequency - frequency[1] / 2, frequency + frequency[1] / 2
     overlap_hz = np.maximum(np.minimum(bin_high, high) - np.maximum(bin_low, low), 0.0)
     by_lag = fft.rfft(overlap_hz / (high - low) * gain(frequency), padded).real[:, : points // 2]

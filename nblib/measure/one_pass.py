@@ -92,20 +92,25 @@ def _described(record: Record) -> dict[str, Any]:
 
 def _stacked(parts: Sequence[Columns]) -> NDArray[Any]:
     """Column sets joined into one structured array; a column that a set lacks is NaN or empty text."""
-    arrays = [{name: np.asarray(values) for name, values in part.items()} for part in parts]
-    sizes = [next((len(v) for v in part.values() if v.ndim), 1) for part in arrays]
-    types: dict[str, set[np.dtype[Any]]] = defaultdict(set)
-    for part in arrays:
-        for name, values in part.items():
-            types[name].add(values.dtype)
-    fields = {name: np.result_type(*kinds) for name, kinds in types.items()}
-    for name, kind in fields.items():
-        if kind.kind != "U" and not all(name in part for part in arrays):
-            fields[name] = np.dtype(np.float64)
-    table = np.zeros(sum(sizes), dtype=list(fields.items()))
-    for name, kind in fields.items():
-        column, first = table[name], 0
-        for part, size in zip(arrays, sizes, strict=True):
-            column[first : first + size] = part.get(name, "" if kind.kind == "U" else np.nan)
-            first += size
+    sizes = [next((np.size(v) for v in part.values() if _is_column(v)), 1) for part in parts]
+    names = dict.fromkeys(name for part in parts for name in part)
+    columns = {name: _joined([part.get(name) for part in parts], sizes) for name in names}
+    table = np.empty(sum(sizes), dtype=[(name, column.dtype) for name, column in columns.items()])
+    for name, column in columns.items():
+        table[name] = column
     return table
+
+
+def _is_column(values: Any) -> bool:
+    return not isinstance(values, str | float | int) and np.ndim(values) > 0
+
+
+def _joined(pieces: list[Any], sizes: list[int]) -> NDArray[Any]:
+    if any(piece is None for piece in pieces):
+        is_text = any(np.asarray(piece).dtype.kind == "U" for piece in pieces)
+        pieces = [("" if is_text else math.nan) if piece is None else piece for piece in pieces]
+    if not any(map(_is_column, pieces)):
+        return np.repeat(pieces, sizes)
+    return np.concatenate(
+        [p if np.shape(p) == (n,) else np.broadcast_to(p, n) for p, n in zip(pieces, sizes, strict=True)]
+    )

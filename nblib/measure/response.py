@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from nblib.arrays import ComplexArray, FloatArray
 from nblib.data.dataset import Channel
@@ -19,6 +19,7 @@ from nblib.errors import Rejected
 from nblib.measure.record import Motion
 from nblib.measure.screening import Stretch
 from nblib.measure.sensitivity import checked_response, counts_per_velocity
+from nblib.special import fast_length
 
 LOWEST_HZ = 0.05
 NYQUIST_SHARE = 0.8
@@ -56,7 +57,7 @@ class Correction:
     def series(self, samples: FloatArray, interval_s: float) -> Callable[[int], FloatArray]:
         """A function that gives velocity (order 1) or acceleration (order 2), computed on first use."""
         extension = min(round(EXTENSION_S / interval_s), len(samples) - 1)
-        size = fft.next_fast_len(len(samples) + 3 * extension, real=True)
+        size = fast_length(len(samples) + 3 * extension)
         is_short = size <= _LARGEST_KEPT_SIZE
         computed: dict[int, FloatArray] = {}
 
@@ -64,7 +65,7 @@ class Correction:
             if order not in computed:
                 # Two rows of a transform take hardly longer than one, but long traces are spared the memory.
                 orders, weights = ((1, 2), _kept_weights) if is_short else ((order,), _weights)
-                spectrum = fft.rfft(_extended(samples, extension, size), overwrite_x=True)
+                spectrum = fft.rfft(_extended(samples, extension, size))
                 rows = fft.irfft(spectrum * weights(self, size, interval_s, orders), size)
                 computed.update(zip(orders, rows[:, extension : extension + len(samples)], strict=True))
             return computed[order]
@@ -86,13 +87,20 @@ def _fade(count: int) -> FloatArray:
     return np.sin(np.linspace(0.0, np.pi / 2, count)) ** 2
 
 
+def _trends(count: int) -> FloatArray:
+    """A constant and a ramp, orthonormal."""
+    ramp = np.arange((1 - count) / 2, count / 2)
+    return np.array([np.full(count, count**-0.5), ramp / math.sqrt(ramp @ ramp)])
+
+
+_kept_trends = lru_cache(maxsize=16)(_trends)
+
+
 def _extended(samples: FloatArray, extension: int, size: int) -> FloatArray:
     """Detrended samples with a fading mirror image at each end, so that no real sample is tapered."""
     count, extended = len(samples), np.zeros(size)
-    ramp = np.arange((1 - count) / 2, count / 2)
-    level = np.subtract(samples, samples.sum() / count, out=extended[extension : extension + count])
-    ramp *= ramp @ level / (ramp @ ramp)
-    level -= ramp
+    trends = _kept_trends(count) if count <= _LARGEST_KEPT_SIZE else _trends(count)
+    level = np.subtract(samples, trends @ samples @ trends, out=extended[extension : extension + count])
     fade = _fade(extension)
     extended[:extension] = level[extension:0:-1] * fade
     extended[extension + count : 2 * extension + count] = level[-2 : -extension - 2 : -1] * fade[::-1]

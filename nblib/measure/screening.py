@@ -90,7 +90,9 @@ def _joined(traces: Sequence[Trace], origin: float) -> list[tuple[float, float, 
     pieces: list[tuple[float, float, FloatArray, list[_Fault]]] = []
     for trace in sorted(traces, key=lambda t: t.stats.starttime.timestamp):
         start_s, interval_s = trace.stats.starttime.timestamp - origin, float(trace.stats.delta)
-        samples = np.ma.filled(trace.data.astype(np.float64), np.nan)
+        samples = trace.data.astype(np.float64)
+        if isinstance(samples, np.ma.MaskedArray):
+            samples = samples.filled(np.nan)
         offset = round((start_s - pieces[-1][0]) / interval_s) if pieces else 0
         if not pieces or offset > len(pieces[-1][2]):
             pieces.append((start_s, interval_s, samples, []))
@@ -116,7 +118,8 @@ def _faults(samples: FloatArray, interval_s: float) -> list[_Fault]:
     if len(samples) < PADDING_SAMPLES:
         return []
     faults = []
-    if not (finite := np.isfinite(samples)).all():
+    if not math.isfinite(samples @ samples):
+        finite = np.isfinite(samples)
         faults = [_Fault(first, stop, "NaN samples") for first, stop in _runs(~finite).tolist()]
         samples = np.where(finite, samples, np.nan)
     steps = samples[1:] - samples[:-1]
@@ -146,9 +149,10 @@ def _fills(samples: FloatArray, bend: FloatArray, quantum: float, padding: int) 
     """Straight runs: padding, detrended or not, and gaps that were closed with a constant or a line."""
     # A line cut to whole counts bends by one count, and by two only where it crosses zero.
     tolerance = 2.5 * quantum
-    runs = _runs(bend <= tolerance, _SHORTEST_FILL)
-    if not len(runs):
+    straight = bend <= tolerance
+    if b"\1" * _SHORTEST_FILL not in straight.tobytes():
         return
+    runs = _runs(straight, _SHORTEST_FILL)
     total = np.concatenate([[0.0], np.fmax(bend, 0.0).cumsum()])
     starts = runs + np.array([-2 - _NEIGHBOURS // 2, 2])
     stops = starts + _NEIGHBOURS // 2
@@ -222,9 +226,10 @@ def activity(stretch: Stretch, s_s: float, noise_ends_s: float) -> Activity:
 
 def clipping(samples: FloatArray, in_counts: bool) -> str:
     """Why these raw samples look clipped, or an empty string. An offset alone is not clipping."""
-    thinned = np.sort(samples[:: max(1, len(samples) // 1000)])
-    centre = thinned[len(thinned) // 2]
-    peaks = float(samples.max() - centre), float(centre - samples.min())
+    thinned = samples[:: max(1, len(samples) // 1000)].copy()
+    thinned.partition(len(thinned) // 2)
+    centre = float(thinned[len(thinned) // 2])
+    peaks = float(samples.max()) - centre, centre - float(samples.min())
     excursion = max(peaks)
     low, high = SATURATION_RANGE
     if in_counts and low <= excursion / FULL_SCALE_24_BIT <= high:
@@ -234,7 +239,7 @@ def clipping(samples: FloatArray, in_counts: bool) -> str:
             continue
         level = centre + sign * 0.55 * peak
         high_at = (samples > level if sign > 0 else samples < level).nonzero()[0]
-        heights = sign * (samples[high_at] - centre)
+        heights = np.abs(samples[high_at] - centre)
         at_peak, top = high_at[heights == peak], high_at[heights > 0.85 * peak]
         # The extreme value recurs, and is reached too steeply for rounding to explain that.
         is_flat = len(at_peak) >= 3 and not (in_counts and peak < 500)

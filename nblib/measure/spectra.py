@@ -136,13 +136,13 @@ class ShearSpectra:
     def _biases(self, windows: Mapping[str, Motion]) -> dict[str, FloatArray]:
         """The two horizontals share one envelope, which then does not depend on their direction."""
         low, _, high = self._bands_hz()
-        biases = {}
+        counts = {}
         if "vertical" in windows:
-            biases["vertical"] = log10_bias(independent_values([windows["vertical"]], high - low))
+            counts["vertical"] = independent_values([windows["vertical"]], high - low)
         if names := [name for name in windows if name != "vertical"]:
             each = independent_values([windows[name] for name in names], high - low)
-            biases |= dict.fromkeys(names, log10_bias(each)) | {"horizontal": log10_bias(2 * each)}
-        return biases
+            counts |= dict.fromkeys(names, each) | {"horizontal": 2 * each}
+        return dict(zip(counts, log10_bias(list(counts.values())), strict=True))
 
     def _powers(self, windows: Mapping[str, Motion], taper_s: float) -> dict[str, FloatArray]:
         """Components of one length and band, as nearly all are, are transformed together."""

@@ -4,11 +4,12 @@ The coda is the approximation of Paasschens (1997) as Qopen implements it. Atten
 losses of energy per kilometre, 2πf / (Qβ); energy densities are per km³ for a source of unit energy.
 """
 
-import importlib.metadata
-import runpy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from importlib.machinery import SourceFileLoader
+from importlib.metadata import distribution
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,8 +26,9 @@ _SHARES, _SHARE_WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
 @cache
 def _qopen_coda() -> Callable[[FloatArray, FloatArray, float, FloatArray], FloatArray]:
     """`qopen.rt.rt3d_coda`, loaded alone: importing the whole package takes two seconds."""
-    path = importlib.metadata.distribution("qopen").locate_file("qopen/rt.py")
-    return runpy.run_path(str(path))["rt3d_coda"]
+    module = ModuleType("qopen.rt")
+    SourceFileLoader("qopen.rt", str(distribution("qopen").locate_file("qopen/rt.py"))).exec_module(module)
+    return module.rt3d_coda
 
 
 def attenuation_per_km(frequency_hz: ArrayLike, q: ArrayLike, beta_km_s: float) -> FloatArray:

@@ -1,5 +1,6 @@
 """A quick way into the commonest file: a short, sound miniSEED 2 file of counts. ObsPy reads all others."""
 
+import os
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,8 @@ _CODES = ("network", "station", "location", "channel")
 _LARGEST_BYTES = 1 << 20
 _FIRST_HEADER = re.compile(rb"\d{6}[DRQM][ \0][A-Z0-9 ]{12}")
 _SOURCE = re.compile(r"FDSN:([A-Z0-9]*)_([A-Z0-9]+)_([A-Z0-9]*)_([A-Z0-9])_([A-Z0-9])_([A-Z0-9])")
+# A file of several events is opened for each, and would be decoded in vain every time.
+_not_plain: set[tuple[Path, int, int]] = set()
 
 
 class _Segment(NamedTuple):
@@ -42,11 +45,22 @@ def read_plain(path: Path, headonly: bool = False) -> Stream | None:
 
 
 def _segments(path: Path, headonly: bool) -> list[_Segment]:
+    with path.open("rb", buffering=0) as file:
+        status = os.fstat(file.fileno())
+        size, stamp = status.st_size, (path, status.st_size, status.st_mtime_ns)
+        if size > _LARGEST_BYTES or size % 128 or stamp in _not_plain:
+            return []
+        segments = _plain_segments(file.readall(), headonly)
+    if not segments:
+        _not_plain.add(stamp)
+    return segments
+
+
+def _plain_segments(content: bytes, headonly: bool) -> list[_Segment]:
     """A plain file has one unbroken run of integers for each channel; any other gives none."""
     import pymseed
 
-    size = path.stat().st_size
-    if size > _LARGEST_BYTES or size % 128 or not _FIRST_HEADER.match(content := path.read_bytes()):
+    if not _FIRST_HEADER.match(content):
         return []
     segments = []
     with pymseed.MS3TraceList() as channels:

@@ -7,14 +7,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from nblib.arrays import BoolArray, FloatArray, fit_line, floats
-from nblib.estimate import ASSUMED, FITTED, SUSPECT, Estimate
+from nblib.estimate import ASSUMED, FITTED, NORMAL_HALF_WIDTH, SUSPECT, Estimate
 from nblib.invert.grid import AmplitudeGrid
 from nblib.invert.path import defaults
 from nblib.invert.path.defaults import NOT_APART, Exponents, Given
 from nblib.invert.path.fit import PathFit, bounded_spreading, measured_distances_km
 from nblib.invert.quality import FEWEST_FREQUENCIES, QualityFit, fit_quality
 from nblib.invert.separation.censoring import with_limits
-from nblib.invert.separation.clustered import NORMAL_HALF_WIDTH, ClusteredErrors, score_errors
+from nblib.invert.separation.clustered import ClusteredErrors, score_errors
 from nblib.invert.separation.elimination import Reduction
 from nblib.invert.separation.gram import eliminate, misfit, residual_weights, restrict, solve_gram
 from nblib.invert.separation.terms import CENSORED, with_terms

@@ -12,11 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nblib.arrays import FloatArray, fit_line, floats
-from nblib.estimate import ASSUMED, FITTED, FIXED, SUSPECT, Estimate
+from nblib.estimate import ASSUMED, FITTED, FIXED, NORMAL_HALF_WIDTH, SUSPECT, Estimate
 from nblib.invert.path.defaults import NEUTRAL_Q, Q0_DOUBT_FACTOR, checked_exponent
 from nblib.invert.path.fit import PathFit, measured_distances_km
 from nblib.invert.quality import FEWEST_FREQUENCIES
-from nblib.invert.separation.clustered import NORMAL_HALF_WIDTH
 from nblib.models.crust import CURVE_HZ
 from nblib.models.path import PathModel, anelastic_decay
 

@@ -14,11 +14,10 @@ import pandas as pd
 from scipy import special
 
 from nblib.arrays import FloatArray, floats
-from nblib.estimate import ASSUMED, FITTED, FIXED, SUSPECT, Estimate
+from nblib.estimate import ASSUMED, FITTED, FIXED, NORMAL_HALF_WIDTH, SUSPECT, Estimate
 from nblib.invert.bootstrap import FEWEST_EVENTS
 from nblib.invert.path.fit import PathFit, measured_distances_km
 from nblib.invert.region.decay import MIDDLE_HZ, Decay, restated
-from nblib.invert.separation.clustered import NORMAL_HALF_WIDTH
 from nblib.invert.source import SourceFits
 from nblib.models.crust import CURVE_HZ
 from nblib.models.hosts import Hosts

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from nblib.arrays import BoolArray, FloatArray, IntArray, floats
-from nblib.estimate import CONFIDENCE
+from nblib.estimate import CONFIDENCE, NORMAL_HALF_WIDTH
 from nblib.invert.separation.elimination import NO_SITES, Reduction
 
 FEWEST_CLUSTERS = 3
@@ -22,7 +22,6 @@ FEWEST_CLUSTERS = 3
 _MOST_CLUSTERS = 200
 _MOST_RECORDS = 1000
 _TAIL = (1 + CONFIDENCE) / 2
-NORMAL_HALF_WIDTH = float(special.ndtri(_TAIL))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +109,7 @@ def score_errors(
     """
     network = reduction.network
     fixed = np.zeros(len(free)) if known is None else np.where(free, 0.0, known)
-    active = reduction.weights.any(axis=0)
+    active = np.asarray(reduction.weights.any(axis=0))
     groups = [_Clusters(index, active) for index in (network.event, network.station)]
     record = np.arange(len(active)) % _MOST_RECORDS
     shape = len(reduction.gram), int(free.sum())

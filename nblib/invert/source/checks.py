@@ -7,11 +7,10 @@ import pandas as pd
 
 from nblib.arrays import FloatArray, fit_line, floats, parabolic_minimum
 from nblib.errors import NotApplicable
-from nblib.estimate import Displayed, Estimate
+from nblib.estimate import NORMAL_HALF_WIDTH, Displayed, Estimate
 from nblib.invert.bootstrap import FEWEST_EVENTS, small_sample_factor
 from nblib.invert.grid import AmplitudeGrid
 from nblib.invert.separation import NO_SITES, separate
-from nblib.invert.separation.clustered import NORMAL_HALF_WIDTH
 from nblib.invert.source import trends
 from nblib.invert.source.brune import LOG10_CORNERS, LOSS_PER_HZ_S, log10_shape
 from nblib.invert.source.events import kappa_checked
