@@ -171,7 +171,7 @@ def sample_range(stats: Any, span: tuple[Any, Any] | None) -> tuple[int, int]:
     """The first sample of a trace within a span of ObsPy times, and the one after the last."""
     if span is None:
         return 0, stats.npts
-    first, last = (round((time - stats.starttime) * stats.sampling_rate) for time in span)
+    first, last = (round((time.ns - stats.starttime.ns) / 1e9 * stats.sampling_rate) for time in span)
     first = min(max(0, first), stats.npts)
     return first, min(max(first, last + 1), stats.npts)
 

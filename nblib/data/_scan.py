@@ -9,7 +9,7 @@ from pathlib import Path
 from nblib.data import _catalogues, _cells, _stations, limits
 from nblib.data._amplitude_columns import AMPLITUDE_COLUMNS, COORDINATES
 from nblib.data._contents import Contents
-from nblib.data.formats import agencies, bulletins, calibrations, hypo71, inventories, sacpz, volumes
+from nblib.data.formats import agencies, bulletins, calibrations, hypo71, inventories, miniseed2, sacpz, volumes
 from nblib.data.formats.headers import read_headers
 from nblib.data.formats.identify import HEAD_BYTES, Format, candidates
 from nblib.data.tables import Aliases, match_columns, read_table, table_header
@@ -70,7 +70,7 @@ def _first_reading(path: Path, head: bytes) -> Contents:
         if verdict and found == Format("table", "text", sure=False) and _separator(head) == " ":
             continue
         try:
-            contents = _read(path, found)
+            contents = _read(path, found, head)
         except Exception as error:
             is_told = found.sure or isinstance(error, InputError)
             contents = _broken(path, found, error) if is_told else None
@@ -107,7 +107,7 @@ def _broken(path: Path, found: Format, error: Exception) -> Contents:
     return Contents(CATALOGUE if found.kind == "event" else "", reason=reason, broken=True)
 
 
-def _read(path: Path, found: Format) -> Contents | None:
+def _read(path: Path, found: Format, head: bytes) -> Contents | None:
     """None if the file turns out not to have this format."""
     if found.kind in ("other", "unread"):
         return Contents(reason=found.name, broken=found.kind == "unread")
@@ -116,6 +116,9 @@ def _read(path: Path, found: Format) -> Contents | None:
     if found.kind == "table":
         return _read_table(path, table_header(path, _ANY_COLUMNS))
     limits.check_bytes(path.name, path.stat().st_size, _limit_bytes(found), f"one {found.name} file")
+    whole = head if len(head) < HEAD_BYTES else b""
+    if found.name == "MSEED" and (spans := miniseed2.plain_spans(path, whole)):
+        return Contents(found.name, spans=spans)
     reader = _READERS.get(found.name)
     contents = reader(path) if reader else _READERS_BY_KIND[found.kind](path, found.name)
     if contents and (contents.spans or contents.epochs or contents.events or contents.picks):

@@ -7,8 +7,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from nblib.data import limits
 from nblib.data._cells import decode
 from nblib.errors import InputError
@@ -56,6 +54,8 @@ def read_manifest() -> dict[str, Entry]:
 
 @lru_cache(maxsize=8)
 def _document(path: Path, content: bytes) -> Any:
+    import yaml
+
     # The compiled parser is ten times as quick, but deep nesting would overflow its stack.
     is_shipped = path.parent in _SHIPPED_FOLDERS
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader) if is_shipped else yaml.BaseLoader

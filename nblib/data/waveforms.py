@@ -61,14 +61,11 @@ def _read_span(
     file: WaveformFile, start: UTCDateTime, end: UTCDateTime
 ) -> tuple[list[Trace], dict[str, str]]:
     try:
-        file.path.open("rb", buffering=0).close()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             stream = read_file(file.path, file.format, (start, end))
     except Exception as error:
-        cause = " ".join(str(error).split())[:200]
-        failure = UNREACHABLE if getattr(error, "errno", None) else "cannot be read"
-        return [], dict.fromkeys(file.seed_ids, f"{file.path.name} {failure}: {cause}")
+        return [], dict.fromkeys(file.seed_ids, _failure(file.path, error))
     reports = (re.match(r"(\S+)_\w: Warning: Data integrity", str(report.message)) for report in caught)
     corrupt = {report[1].replace("_", ".") for report in reports if report}
     renamed, traces, problems = dict(file.renamed), [], {}
@@ -83,6 +80,16 @@ def _read_span(
                 trace.id = seed_id
             traces.append(trace)
     return traces, problems
+
+
+def _failure(path: Path, error: Exception) -> str:
+    """Some readers hide that a file could not be opened at all."""
+    try:
+        path.open("rb").close()
+    except OSError as unopened:
+        error = unopened
+    failure = UNREACHABLE if getattr(error, "errno", None) else "cannot be read"
+    return f"{path.name} {failure}: {' '.join(str(error).split())[:200]}"
 
 
 def _cut(trace: Trace, start: UTCDateTime, end: UTCDateTime) -> int:

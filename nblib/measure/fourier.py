@@ -194,12 +194,19 @@ def _band_shares(
     A signal that fills half of `points` or less has the same autocorrelation in both, so the weights of
     each band are carried over from one grid of frequencies to the other by way of lags.
     """
+    by_lag = _band_weights_by_lag(padded, interval_s, gain, edges_hz)[:, : points // 2]
+    by_bin = fft.irfft(by_lag, points)[:, : points // 2 + 1]
+    return (by_bin * _one_sided(by_bin[0])).T
+
+
+@lru_cache(maxsize=4)
+def _band_weights_by_lag(
+    padded: int, interval_s: float, gain: Callable[[FloatArray], FloatArray], edges_hz: BandEdges
+) -> FloatArray:
     frequency, (low, high) = floats(fft.rfftfreq(padded, interval_s)), floats(edges_hz)[..., None]
     bin_low, bin_high = frequency - frequency[1] / 2, frequency + frequency[1] / 2
     overlap_hz = np.maximum(np.minimum(bin_high, high) - np.maximum(bin_low, low), 0.0)
-    by_lag = fft.rfft(overlap_hz / (high - low) * gain(frequency), padded).real[:, : points // 2]
-    by_bin = fft.irfft(by_lag, points)[:, : points // 2 + 1]
-    return (by_bin * _one_sided(frequency[: points // 2 + 1])).T
+    return fft.rfft(overlap_hz / (high - low) * gain(frequency), padded).real.copy()
 
 
 @lru_cache(maxsize=16)
@@ -234,7 +241,8 @@ def independent_values(windows: Sequence[Motion], bandwidth_hz: ArrayLike) -> Fl
     if randomness <= 0:
         return np.full(widths.shape, np.inf)
     binned = np.add.reduceat(weights, _LAG_EDGES[count > _LAG_EDGES])
-    return 1 / (randomness * (binned @ _lag_kernel(windows[0].interval_s, tuple(widths))[: len(binned)]))
+    kernel = _lag_kernel(windows[0].interval_s, tuple(widths.tolist()))
+    return 1 / (randomness * (binned @ kernel[: len(binned)]))
 
 
 def log10_bias(count: ArrayLike) -> FloatArray:

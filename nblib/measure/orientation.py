@@ -25,6 +25,7 @@ _READINGS = (
 )
 ALIGNED_DEG = 1.0
 LARGEST_SKEW_SAMPLES = 0.1
+_ALIGNED_SHARE = math.cos(math.radians(ALIGNED_DEG))
 
 
 class Oriented(NamedTuple):
@@ -123,9 +124,9 @@ def geographic_motions(channels: Sequence[Oriented]) -> dict[str, Motion]:
     motions = {"vertical": verticals[0].motion} if verticals else {}
     aligned = {
         name: c.motion
-        for name in ("east", "north")
+        for name, share in (("east", math.sin), ("north", math.cos))
         for c in horizontals
-        if abs(c.direction @ _AXES[name]) > math.cos(math.radians(ALIGNED_DEG))
+        if abs(share(math.radians(c.azimuth_deg))) * math.cos(math.radians(c.dip_deg)) > _ALIGNED_SHARE
     }
     if len(aligned) == min(len(horizontals), 2):
         return motions | aligned

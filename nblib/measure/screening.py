@@ -131,7 +131,7 @@ def _faults(samples: FloatArray, interval_s: float) -> list[_Fault]:
         bend[bend <= _ROUNDING * np.maximum(np.abs(samples[1:-1]), typical)] = 0.0
     # One count, in whatever unit the samples now have.
     thinned = bend[:: 1 + len(bend) // 2000]
-    quantum = float(thinned[thinned > 0].min(initial=np.inf))
+    quantum = float(thinned.min(where=thinned > 0, initial=np.inf))
     faults += _fills(samples, bend, quantum, max(PADDING_SAMPLES, round(PADDING_S / interval_s)))
     if len(samples) * interval_s > LONGEST_SPIKE_SEARCH_S:
         return faults
@@ -153,11 +153,10 @@ def _fills(samples: FloatArray, bend: FloatArray, quantum: float, padding: int) 
     if b"\1" * _SHORTEST_FILL not in straight.tobytes():
         return
     runs = _runs(straight, _SHORTEST_FILL)
-    total = np.concatenate([[0.0], np.fmax(bend, 0.0).cumsum()])
-    starts = runs + np.array([-2 - _NEIGHBOURS // 2, 2])
-    stops = starts + _NEIGHBOURS // 2
-    sums = total.take(stops, mode="clip") - total.take(starts, mode="clip")
-    beside = np.where((starts >= 0) & (stops < len(total)), sums / (_NEIGHBOURS // 2), np.inf).min(axis=1)
+    side = _NEIGHBOURS // 2
+    starts = runs + np.array([-2 - side, 2])
+    sums = np.fmax(bend.take(starts[..., None] + np.arange(side), mode="clip"), 0.0).sum(axis=-1)
+    beside = np.where((starts >= 0) & (starts + side <= len(bend)), sums / side, np.inf).min(axis=1)
     contrast = np.maximum(np.where(np.isfinite(beside), beside, 0.0) / tolerance, 1.0)
     unlikely = (contrast > 2) & ((runs[:, 0] - runs[:, 1]) * np.log10(contrast) < LOG10_CHANCE_OF_FILL)
     filled = [

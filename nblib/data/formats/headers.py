@@ -10,7 +10,7 @@ from obspy import Stream, Trace
 from nblib.data._cells import decode
 from nblib.data._contents import COUNTS, UNSTATED, Contents, Epoch, Span, Stated, number
 from nblib.data.dataset import Event
-from nblib.data.formats import calibrations, miniseed2, sac
+from nblib.data.formats import calibrations, sac
 from nblib.data.formats.traces import read_traces
 
 # Pieces of a channel closer than this are indexed as one span; the gap shows when they are read.
@@ -25,8 +25,6 @@ _OBSPY_OUTPUTS = {"DISP": "m", "VEL": "m/s", "ACC": "m/s**2"}
 
 def read_headers(path: Path, format_name: str) -> Contents:
     """miniSEED integers are left undecoded; other files need their samples to show what they hold."""
-    if format_name == "MSEED" and (spans := miniseed2.plain_spans(path)):
-        return Contents(spans=spans)
     stream = read_traces(path, format_name, headonly=True)
     if format_name == "MSEED" and any(
         "FLOAT" in t.stats.get("mseed", {}).get("encoding", "") for t in stream

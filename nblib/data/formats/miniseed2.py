@@ -27,11 +27,12 @@ class _Segment(NamedTuple):
     samples: NDArray[np.int32]
 
 
-def plain_spans(path: Path) -> list[Span]:
-    """The time that each channel covers, or nothing if the file is not plain."""
+def plain_spans(path: Path, content: bytes = b"") -> list[Span]:
+    """The time that each channel covers, or nothing if the file is not plain. `content` spares reading it."""
+    segments = _plain_segments(content, headonly=True) if content else _segments(path, headonly=True)
     return sorted(
         Span(".".join(codes), start_ns / 1e9, (start_ns + round((npts - 1) / rate * 1e9)) / 1e9, COUNTS)
-        for codes, start_ns, rate, npts, _ in _segments(path, headonly=True)
+        for codes, start_ns, rate, npts, _ in segments
     )
 
 
@@ -48,7 +49,7 @@ def _segments(path: Path, headonly: bool) -> list[_Segment]:
     with path.open("rb", buffering=0) as file:
         status = os.fstat(file.fileno())
         size, stamp = status.st_size, (path, status.st_size, status.st_mtime_ns)
-        if size > _LARGEST_BYTES or size % 128 or stamp in _not_plain:
+        if size > _LARGEST_BYTES or stamp in _not_plain:
             return []
         segments = _plain_segments(file.readall(), headonly)
     if not segments:
@@ -60,7 +61,7 @@ def _plain_segments(content: bytes, headonly: bool) -> list[_Segment]:
     """A plain file has one unbroken run of integers for each channel; any other gives none."""
     import pymseed
 
-    if not _FIRST_HEADER.match(content):
+    if len(content) % 128 or not _FIRST_HEADER.match(content):
         return []
     segments = []
     with pymseed.MS3TraceList() as channels:
@@ -79,7 +80,7 @@ def _plain_segments(content: bytes, headonly: bool) -> list[_Segment]:
                     return []
             except ValueError:
                 return []
-            samples = np.empty(0, np.int32) if headonly else segment.np_datasamples.copy()
+            samples = np.empty(0, np.int32) if headonly else segment.take_np_datasamples()
             names = (*codes.groups()[:3], "".join(codes.groups()[3:]))
             segments.append(_Segment(names, segment.starttime, segment.samprate, segment.samplecnt, samples))
     return segments
