@@ -9,7 +9,16 @@ from pathlib import Path
 from nblib.data import _catalogues, _cells, _stations, limits
 from nblib.data._amplitude_columns import AMPLITUDE_COLUMNS, COORDINATES
 from nblib.data._contents import Contents
-from nblib.data.formats import agencies, bulletins, calibrations, hypo71, inventories, miniseed2, sacpz, volumes
+from nblib.data.formats import (
+    agencies,
+    bulletins,
+    calibrations,
+    hypo71,
+    inventories,
+    miniseed2,
+    sacpz,
+    volumes,
+)
 from nblib.data.formats.headers import read_headers
 from nblib.data.formats.identify import HEAD_BYTES, Format, candidates
 from nblib.data.tables import Aliases, match_columns, read_table, table_header
