@@ -1,6 +1,6 @@
 """The regional model against large earthquakes, against itself, and against known truths.
 
-    python benchmarks/region.py [friuli] [halves] [left-out] [twins] [tripled] [export]
+    python benchmarks/region.py [friuli] [halves] [left-out] [pulses] [twins] [tripled] [export]
 
 It needs the recordings in NBLIB_DATA and the folder `reference` beside them. Every fit has the defaults, and
 no strong-motion record enters one.
@@ -19,10 +19,15 @@ import nblib
 from nblib.data.observed_psa import read_observed_psa
 from nblib.data.tables import write_table
 from nblib.exports import spectra_table
+from nblib.invert.duration import MEASURED_SHARE
 from nblib.invert.region.inputs import region_inputs
+from nblib.measure.fourier import fourier_amplitude
+from nblib.measure.prepare import load_records
+from nblib.measure.psa import record_motions
+from nblib.measure.spectra import ShearWindow
 from nblib.models import boore_2014
 from nblib.simulate.logic_tree import central_table
-from nblib.simulate.random_vibration import peak_motions
+from nblib.simulate.random_vibration import expected_peak, peak_motions
 from nblib.simulate.region import for_large_events, with_gmpe
 from nblib.simulate.validation import cross_validate
 
@@ -71,10 +76,33 @@ def halves():
 
 
 def left_out():
-    inputs = region_inputs(nblib.open_dataset("ridgecrest-spectra"))
-    test = cross_validate(inputs, nblib.fit_region(inputs, resamples=0))
-    print("Ridgecrest events left out (target: bias within 0.08); period -1 is PGV")
-    print(pd.concat([test.pgv, test.by_period]).round(3).to_string(index=False))
+    for name in ("ridgecrest-spectra", "friuli-2019", "webnet-2018"):
+        inputs = region_inputs(nblib.open_dataset(name))
+        test = cross_validate(inputs, nblib.fit_region(inputs, resamples=0))
+        print(f"Events of {name} left out (target: bias within 0.08); period -1 is PGV")
+        print(pd.concat([test.pgv, test.by_period]).round(3).to_string(index=False))
+
+
+def pulses():
+    print("PGA and PGV over random vibration of each record's own spectrum and duration, in log10,")
+    print("and the share of the velocity's energy in its strongest 0.2 s; means of the horizontals")
+    for name in ("ridgecrest", "friuli-2019", "webnet-2018"):
+        data, rows = nblib.open_dataset(name), []
+        durations_s = record_motions(data).set_index(["event", "station"])["duration_s"].dropna()
+        for record in (record for gather in data.gathers for record in load_records(gather)):
+            if (duration_s := durations_s.get((record.event.id, record.station))) is not None:
+                windows = (motion.cut(*ShearWindow()(record)) for motion in record.horizontals)
+                rows += [peakedness(window, duration_s / MEASURED_SHARE) for window in windows]
+        show(name, np.mean(rows, axis=0))
+
+
+def peakedness(window, excitation_s):
+    frequency, amplitude = (values[1:] for values in fourier_amplitude(window, 0.05))
+    expected = expected_peak(frequency, [amplitude, amplitude / (2 * np.pi * frequency)], excitation_s)
+    peaks = np.abs([window.acceleration_m_s2, window.velocity_m_s]).max(axis=1)
+    power = window.velocity_m_s**2
+    strongest = np.convolve(power, np.ones(round(0.2 / window.interval_s))).max()
+    return *np.log10(peaks / expected), strongest / power.sum()
 
 
 def twins():
@@ -127,7 +155,7 @@ def export():
 
 
 if __name__ == "__main__":
-    checks = {"friuli": friuli, "halves": halves, "left-out": left_out, "twins": twins}
+    checks = {"friuli": friuli, "halves": halves, "left-out": left_out, "pulses": pulses, "twins": twins}
     checks |= {"tripled": tripled, "export": export}
     for chosen in sys.argv[1:] or checks:
         checks[chosen]()
