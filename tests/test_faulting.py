@@ -60,6 +60,14 @@ def test_the_best_hinges_interval_covers_the_truth_and_is_not_tied_to_the_trials
     assert all(hinge.low < hinge.value < hinge.high for hinge in hinges)
 
 
+def test_steep_spreading_that_passes_for_a_low_q_is_suspect():
+    sound, steep = (fit_bilinear(exact_means(exponent_change=change)) for change in (0.0, -0.6))
+    assert (sound.q.q0.status, sound.far_exponent.status) == ("fitted", "fitted")
+    assert steep.q.q0.value < 660 / 3
+    assert (steep.q.q0.status, steep.far_exponent.status) == ("suspect", "suspect")
+    assert "steeper spreading" in steep.q.q0.note
+
+
 def test_what_the_means_do_not_constrain_is_unresolved():
     near = fit_bilinear(exact_means(farthest_km=55.0))
     assert not near.far_exponent.resolved and near.path.spreading.hinges_km == ()

@@ -156,3 +156,19 @@ def test_implausible_numbers_are_questioned_though_no_chapter_marked_them(tmp_pa
     doubts = text_of(write_report(tmp_path)).split("What to distrust")[2]
     for expected in ("D (0.032)", "59 to 2,340", "only from 4 Hz up", "1.4 bar", "of hard rock", "by 0.63"):
         assert expected in doubts
+
+
+@pytest.mark.parametrize(
+    ("q0", "is_questioned"),
+    [
+        (Estimate.assumed(292, "coda Q", 146, 584), True),
+        (Estimate(400, 300, 500), True),
+        (Estimate(292, 146, 584), False),
+        (Estimate.assumed(200, "coda Q", 100, 400), False),
+    ],
+)
+def test_a_direct_wave_that_loses_less_than_is_absorbed_is_questioned(tmp_path, q0, is_questioned):
+    save(tmp_path, "path", {"b1": Estimate(1.0), "q0": q0, "q_exponent": Estimate(0.5)})
+    absorption = {"intrinsic_q0": Estimate(110, 93, 136), "intrinsic_q0_by_windows": Estimate(110, 92, 234)}
+    save(tmp_path, "coda", absorption)
+    assert ("S-wave Q above intrinsic Q" in text_of(write_report(tmp_path))) == is_questioned

@@ -12,6 +12,7 @@ from nblib.errors import InputError, NotApplicable
 from nblib.estimate import Displayed, Estimate, percentile_interval
 from nblib.invert.bootstrap import event_weights, widened
 from nblib.invert.grid import AmplitudeGrid
+from nblib.invert.path.defaults import PLAUSIBLE_LATER_EXPONENT, checked_exponent
 from nblib.invert.quality import QualityFit, fit_quality
 from nblib.invert.separation.gram import solve_gram
 from nblib.models.path import PathModel, Spreading, anelastic_decay, hinge_basis
@@ -172,8 +173,14 @@ def fit_bilinear(
         if known.any():
             mean = np.ma.masked_invalid(exponents[:, known]).mean(axis=1).filled(np.nan)
             far_exponent = Estimate.from_samples(mean[0], mean[1:])
+    if far_exponent.value < PLAUSIBLE_LATER_EXPONENT[0]:
+        why = "this Q leaves amplitudes that grow beyond the hinge; likely steeper spreading inside it"
+        quality = replace(quality, q0=quality.q0.suspect(why), exponent=quality.exponent.suspect(why))
+        far_exponent = far_exponent.suspect(why)
+    else:
+        far_exponent = checked_exponent(far_exponent, 1)
     return BilinearFit(
-        bins, hinge_km, _best_hinge(bins), lines, near_exponent, quality, far_exponent, beta_km_s
+        bins, hinge_km, _best_hinge(bins), lines, near_exponent, quality.checked(), far_exponent, beta_km_s
     )
 
 

@@ -39,6 +39,7 @@ def doubts(saved: Saved, findings: Sequence[Finding]) -> list[Doubt]:
         *(doubt for finding in findings for doubt in _of_rows(finding.rows)),
         *_of_the_data(saved),
         *_of_attenuation(saved),
+        *_of_absorption(saved),
         *_of_sources(saved),
         *_of_the_model(saved),
     ]
@@ -204,6 +205,22 @@ def _of_attenuation(saved: Saved) -> Iterator[Doubt]:
     if saved.value("lg", "one_q_serves") in (False, "no"):
         why = "Groups of paths differ by more than chance, so the one Q is a mean over unlike crust."
         yield Doubt(CAUTION, "One Lg Q for all paths", why, "Enough paths in each province to fit it alone.")
+
+
+def _of_absorption(saved: Saved) -> Iterator[Doubt]:
+    """A direct wave is scattered as well as absorbed, so its Q cannot be above the intrinsic one."""
+    direct, intrinsic = saved.path.get("q0"), saved.estimate("coda", "intrinsic_q0")
+    if not (direct and intrinsic):
+        return
+    by_windows = saved.estimate("coda", "intrinsic_q0_by_windows") or intrinsic
+    lowest = direct.value if direct.status == ASSUMED else np.fmin(direct.value, direct.low)
+    if lowest > np.fmax(intrinsic.high, by_windows.high):
+        why = (
+            f"At 1 Hz they are {number(direct.value)} and {number(intrinsic.value)}, yet in the same rock a "
+            "direct wave loses at least what is absorbed. One of the two is off, or they sample different "
+            "depths."
+        )
+        yield Doubt(CAUTION, "S-wave Q above intrinsic Q", why, "Records over a wider range of distance.")
 
 
 def _of_sources(saved: Saved) -> Iterator[Doubt]:
