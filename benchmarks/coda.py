@@ -54,11 +54,11 @@ TIMED = {"grsn": ("grsn", 5), "ridgecrest-3": ("ridgecrest", 3), "ridgecrest-20"
 OURS = """
 from dataclasses import replace
 import nblib
-from nblib.measure.bands import BandMeasurer
 
 data = nblib.open_dataset({name!r})
 data = replace(data, gathers=data.gathers[:{events}])
-bands = nblib.measure_bands(data, "horizontal", measurer=BandMeasurer({case.bands_hz}))
+measurer = nblib.measure.bands.BandMeasurer({case.bands_hz})
+bands = nblib.measure_bands(data, "horizontal", measurer=measurer)
 nblib.fit_lapse_windows(bands, beta_km_s={case.beta_km_s}).table().to_csv("results.csv")
 """
 

@@ -39,6 +39,22 @@ def test_modules_of_every_layer_are_attributes():
     subprocess.run([sys.executable, "-c", check], check=True)
 
 
+@pytest.mark.parametrize("setting", ["pass", "gc.disable()", "gc.freeze()"])
+def test_a_first_use_leaves_the_garbage_collector_as_it_was(setting):
+    check = f"""
+import gc, weakref, nblib
+{setting}
+class Cycle: pass
+cycle = Cycle(); cycle.itself = cycle; alive = weakref.ref(cycle)
+before = gc.isenabled(), gc.get_freeze_count() > 0
+nblib.Estimate
+assert (gc.isenabled(), gc.get_freeze_count() > 0) == before
+del cycle; gc.collect()
+assert alive() is None
+"""
+    subprocess.run([sys.executable, "-c", check], check=True)
+
+
 @pytest.mark.parametrize("name", WITH_ARGUMENTS)
 def test_the_docstring_names_every_argument(name):
     named = getattr(nblib, name)
