@@ -12,6 +12,7 @@ from nblib.errors import InputError, NotApplicable
 from nblib.measure.band_filter import band_gain, band_traces, bandwidth_hz
 from nblib.measure.band_tables import Envelopes, measure_bands
 from nblib.measure.bands import BandMeasurer
+from nblib.measure.fourier import stacked
 from nblib.measure.record import Motion
 
 S_S = 14.3
@@ -171,3 +172,13 @@ def test_missing_components_and_bad_settings(tmp_path):
     for centres in ((), (4.0, 2.0), (0.0, 1.0), (float("nan"),)):
         with pytest.raises(InputError, match="centres"):
             BandMeasurer(centres)
+
+
+@given(st.integers(0, 2**32 - 1), st.sampled_from([1.0, 5.0, 16.0]))
+def test_components_filtered_together_give_what_each_gives_alone(seed, centre):
+    rows = np.random.default_rng(seed).standard_normal((3, 2000)) * [[1.0], [1e-4], [30.0]]
+    motions, edges_s = [motion(row, 100.0) for row in rows], np.linspace(0.0, 19.0, 7)
+    (together,) = band_traces(stacked(motions), [centre])
+    alone = [next(band_traces(one, [centre])) for one in motions]
+    np.testing.assert_allclose(together.peak_m_s(2.0, 18.0), [one.peak_m_s(2.0, 18.0) for one in alone])
+    np.testing.assert_allclose(together.energy_until(edges_s), [one.energy_until(edges_s) for one in alone])

@@ -40,7 +40,10 @@ def bandwidth_hz(centre_hz: ArrayLike) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class BandTrace:
-    """Filtered ground velocity, which runs a few seconds past both ends of the motion that it came from."""
+    """Filtered ground velocity, which runs a few seconds past both ends of the motion that it came from.
+
+    It has a row for each component if that motion was `stacked`, and so have the answers.
+    """
 
     start_s: float
     interval_s: float
@@ -48,31 +51,34 @@ class BandTrace:
 
     def energy_until(self, time_s: FloatArray) -> FloatArray:
         """The integral of squared velocity up to each time, in m²/s."""
-        squares = np.square(self.velocity_m_s)
         position = (time_s - self.start_s) / self.interval_s - 0.5
         before = position.astype(np.intp)
-        return (
-            squares.cumsum().take(before) + (position - before) * squares[1:].take(before)
-        ) * self.interval_s
+        squares = np.square(self.velocity_m_s[..., : before.max(initial=0) + 2])
+        part = (position - before) * squares.take(before + 1, axis=-1)
+        return (squares.cumsum(axis=-1, out=squares).take(before, axis=-1) + part) * self.interval_s
 
-    def peak_m_s(self, start_s: float, end_s: float) -> float:
+    def peak_m_s(self, start_s: float, end_s: float) -> FloatArray:
         """The largest absolute velocity, sought between the samples too."""
         first, last = (round((time - self.start_s) / self.interval_s) for time in (start_s, end_s))
-        size = np.abs(self.velocity_m_s[first:last])
-        high = first + np.flatnonzero(size >= 0.6 * size.max())
-        return float(np.abs(self.velocity_m_s[high[:, None] + _TAPS] @ _INTERPOLATOR).max())
+        rows = np.atleast_2d(self.velocity_m_s)
+        size = np.abs(rows[:, first:last])
+        row, high = (size >= 0.6 * size.max(axis=1, keepdims=True)).nonzero()
+        fine = np.abs(rows[row[:, None], first + high[:, None] + _TAPS] @ _INTERPOLATOR)
+        starts = fine.shape[1] * row.searchsorted(np.arange(len(rows)))
+        return np.maximum.reduceat(fine.ravel(), starts).reshape(self.velocity_m_s.shape[:-1])[()]
 
 
 def band_traces(motion: Motion, centres_hz: Sequence[float]) -> Iterator[BandTrace]:
     """The motion in each band. The filters have the Butterworth gain and no delay, so onsets stay put."""
     dt = motion.interval_s
     padding = math.ceil(max(_PADDING_S, 3 / min(centres_hz)) / dt)
-    padded = np.pad(motion.velocity_m_s, padding, mode="reflect", reflect_type="odd")
-    size = 256 * fast_length(-(-len(padded) // 256))  # few sizes, so gains are reused
-    spectrum = fft.rfft(padded * cosine_taper(len(padded), padding), size)
+    widths = [(0, 0)] * (motion.velocity_m_s.ndim - 1) + [(padding, padding)]
+    padded = np.pad(motion.velocity_m_s, widths, mode="reflect", reflect_type="odd")
+    size = 256 * fast_length(-(-padded.shape[-1] // 256))  # few sizes, so gains are reused
+    spectrum = fft.rfft(padded * cosine_taper(padded.shape[-1], padding), size)
     for centre in centres_hz:
         count, gain = _decimating_gain(size, dt, centre)
-        velocity = fft.irfft(spectrum[: len(gain)] * gain, count)
+        velocity = fft.irfft(spectrum[..., : len(gain)] * gain, count)
         yield BandTrace(motion.start_s - padding * dt, dt * size / count, velocity)
 
 

@@ -1,7 +1,8 @@
 """Peaks, durations, Fourier amplitudes and envelopes of band-passed velocity, in one pass over a record."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import ClassVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from nblib.arrays import BoolArray, FloatArray, IntArray, floats
 from nblib.errors import InputError, Rejected
 from nblib.measure.band_filter import HALF_WIDTH, band_traces, bandwidth_hz
+from nblib.measure.fourier import stacked
 from nblib.measure.one_pass import Columns
 from nblib.measure.record import Motion, Record
 from nblib.measure.second_event import second_event_step
@@ -60,12 +62,14 @@ class BandMeasurer:
     def __call__(self, record: Record) -> dict[str, Columns | list[Columns]]:
         start_s, end_s = self.window(record)
         steps, clock_s = self._clock(record, start_s, end_s)
-        filtered, problems = {}, {}
-        for name, motion in record.motions.items():
+        filtered: dict[str, _Filtered] = {}
+        problems: dict[str, str] = {}
+        for names in _simultaneous(record.motions):
             try:
-                filtered[name] = self._filtered(motion, clock_s, start_s, end_s)
+                motions = [record.motions[name] for name in names]
+                filtered |= zip(names, self._filtered(motions, clock_s, start_s, end_s), strict=True)
             except Rejected as why:
-                problems[name] = str(why)
+                problems |= dict.fromkeys(names, str(why))
         components = _components(filtered)
         if not components:
             raise Rejected(next(iter(problems.values()), "there is no component to measure"))
@@ -104,7 +108,10 @@ class BandMeasurer:
         slices = np.arange((len(steps) - 1) * _SLICES_PER_STEP + 1) / _SLICES_PER_STEP
         return steps[:-1], np.interp(slices, np.arange(len(steps)), edges_s)
 
-    def _filtered(self, motion: Motion, clock_s: FloatArray, start_s: float, end_s: float) -> _Filtered:
+    def _filtered(
+        self, motions: Sequence[Motion], clock_s: FloatArray, start_s: float, end_s: float
+    ) -> Iterator[_Filtered]:
+        motion = motions[0]
         motion.samples(start_s, end_s)
         centres, (low, high) = floats(self.frequency_hz), motion.band_hz
         usable = np.flatnonzero((centres / HALF_WIDTH >= low) & (centres * HALF_WIDTH <= high))
@@ -112,15 +119,16 @@ class BandMeasurer:
             raise Rejected(f"no band fits inside the sensor's usable range of {low:.2f} to {high:.2f} Hz")
         slack = motion.interval_s
         covered = slice(*np.searchsorted(clock_s, [motion.start_s - slack, motion.end_s + slack]))
-        energy, peak = np.full((len(centres), len(clock_s)), np.nan), np.full(len(centres), np.nan)
-        needed = motion.cut(max(motion.start_s, clock_s[0] - 5), min(motion.end_s, clock_s[-1] + 5))
+        peak, noise = np.full((2, len(motions), len(centres)), np.nan)
+        energy = np.full((*peak.shape, len(clock_s)), np.nan)
+        span_s = max(motion.start_s, clock_s[0] - 5), min(motion.end_s, clock_s[-1] + 5)
+        needed = stacked([one.cut(*span_s) for one in motions])
         for band, trace in zip(usable, band_traces(needed, centres[usable].tolist()), strict=True):
-            energy[band, covered] = trace.energy_until(clock_s[covered])
-            peak[band] = trace.peak_m_s(start_s, end_s)
-        noise = np.full(len(centres), np.nan)
-        if motion.noise is not None:
-            noise[usable] = _noise_power(motion.noise, centres[usable])
-        return _Filtered(energy, peak**2, noise)
+            energy[:, band, covered] = trace.energy_until(clock_s[covered])
+            peak[:, band] = trace.peak_m_s(start_s, end_s)
+        if needed.noise is not None:
+            noise[:, usable] = _noise_power(needed.noise, centres[usable])
+        return map(_Filtered, energy, peak**2, noise)
 
     def _steps_before_second_event(
         self, parts: Sequence[_Filtered], edges_s: FloatArray, end_s: float
@@ -153,6 +161,16 @@ class BandMeasurer:
         return {"component": name} | {key: values[measured] for key, values in columns.items()}
 
 
+def _simultaneous(motions: Mapping[str, Motion]) -> list[list[str]]:
+    """Components with the same times and band, as nearly all have, are filtered together."""
+
+    def extent(one: Motion | None) -> object:
+        return one and (one.start_s, one.interval_s, one.count, one.band_hz, one.starts_at, one.ends_at)
+
+    groups = groupby(motions, lambda name: (extent(motions[name]), extent(motions[name].noise)))
+    return [list(names) for _, names in groups]
+
+
 def _components(filtered: dict[str, _Filtered]) -> dict[str, _Filtered]:
     components = {name: part for name, part in filtered.items() if name == "vertical"}
     pair = [part for name, part in filtered.items() if name != "vertical"]
@@ -169,9 +187,9 @@ def _noise_power(noise: Motion, centres_hz: FloatArray) -> FloatArray:
     """Mean square in each band, leaving out blocks that a burst or a small earthquake has raised."""
     edges_s = np.linspace(noise.start_s, noise.end_s, max(round(noise.duration_s / _NOISE_BLOCK_S), 1) + 1)
     energy = [trace.energy_until(edges_s) for trace in band_traces(noise, centres_hz.tolist())]
-    power = np.diff(energy) / np.diff(edges_s)
-    quiet = power <= _NOISE_BURST * np.sort(power)[:, [(power.shape[1] - 1) // 2]]
-    mean = (power * quiet).sum(axis=1) / quiet.sum(axis=1)
+    power = np.diff(np.stack(energy, axis=-2)) / np.diff(edges_s)
+    quiet = power <= _NOISE_BURST * np.sort(power)[..., [(power.shape[-1] - 1) // 2]]
+    mean = (power * quiet).sum(axis=-1) / quiet.sum(axis=-1)
     return np.where((centres_hz * noise.duration_s >= 2) & (mean > 0), mean, np.nan)
 
 
