@@ -43,16 +43,12 @@ def write_copies(folder: Path, copies: int) -> None:
 
 
 def measure_folder(folder: str, jobs: int) -> None:
-    from joblib.externals.loky import get_reusable_executor
-
     from nblib.datasets import open_dataset
     from nblib.measure.run import measure
     from nblib.measure.spectra import ShearSpectra
 
     os.environ["NBLIB_JOBS"] = str(jobs)
     records = measure(open_dataset(folder), ShearSpectra()).records
-    if jobs > 1:
-        get_reusable_executor(reuse=True).shutdown(wait=True)
     peaks = [
         resource.getrusage(who).ru_maxrss / 1024 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     ]

@@ -7,16 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from platformdirs import user_cache_dir
+
 from nblib.fingerprints import code_key as code_key
 
 
 def cache_folder(purpose: str) -> Path:
     """A folder under `NBLIB_CACHE`, or else under the user's cache folder; made if absent."""
-    root = os.environ.get("NBLIB_CACHE")
-    if not root:
-        import pooch
-
-        root = str(pooch.os_cache("nblib"))
+    root = os.environ.get("NBLIB_CACHE") or user_cache_dir("nblib")
     folder = Path(root).expanduser() / purpose
     folder.mkdir(parents=True, exist_ok=True)
     return folder

@@ -23,8 +23,8 @@ from nblib.book.notebooks import Notebook
 from nblib.book.pages import cells_that_ran, html_page, is_solution
 from nblib.book.parameters import share_out
 from nblib.book.report import discard_report
+from nblib.cores import worker_count
 from nblib.errors import InputError
-from nblib.measure.workers import worker_count
 
 if TYPE_CHECKING:
     from nblib.book.opening import Opened

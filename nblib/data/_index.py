@@ -2,10 +2,11 @@
 
 import hashlib
 import json
+import math
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple
 import obspy
 from tqdm import tqdm
 
+from nblib.cores import run_on_cores
 from nblib.data import limits
 from nblib.data._archives import unpack
 from nblib.data._contents import Contents
@@ -30,6 +32,7 @@ _BOOKKEEPING = re.compile(
 )
 _SAVE_EVERY_S = 30.0
 _PARALLEL_FILES = 4000
+_BATCHES = 200
 
 
 class File(NamedTuple):
@@ -116,16 +119,19 @@ def _stamp(path: Path) -> list[int]:
     return [0]
 
 
-def _scan_all(paths: list[Path], size_bytes: int) -> Iterator[Contents]:
-    """In order, and on several cores where the work repays starting them."""
-    scanned: Iterator[Contents] = map(scan, paths)
-    jobs = os.environ.get("NBLIB_JOBS", "")
-    if jobs != "1" and (len(paths) > _PARALLEL_FILES or (len(paths) > 8 and size_bytes > limits.GIGABYTE)):
-        from joblib import Parallel, delayed
+def _scan_batch(paths: list[Path]) -> list[Contents]:
+    return [scan(path) for path in paths]
 
-        pool = Parallel(int(jobs) if jobs.isdecimal() and int(jobs) else -1, return_as="generator")
-        scanned = pool(delayed(scan)(path) for path in paths)
-    yield from tqdm(scanned, "reading files", len(paths), unit="file", leave=False, delay=5, mininterval=1)
+
+def _scan_all(paths: list[Path], size_bytes: int) -> Iterable[tuple[Path, Contents]]:
+    """In any order, and on several cores where the work repays starting them."""
+    scanned = ((path, scan(path)) for path in paths)
+    if len(paths) > _PARALLEL_FILES or (len(paths) > 8 and size_bytes > limits.GIGABYTE):
+        size = math.ceil(len(paths) / _BATCHES)
+        batches = [paths[first : first + size] for first in range(0, len(paths), size)]
+        done = run_on_cores(_scan_batch, [(batch,) for batch in batches])
+        scanned = (pair for number, found in done for pair in zip(batches[number], found, strict=True))
+    return tqdm(scanned, "reading files", len(paths), unit="file", leave=False, delay=5, mininterval=1)
 
 
 class _Index:
@@ -166,12 +172,11 @@ class _Index:
                 self._new[str(path)], found[path] = entry, Contents.from_stored(entry[1])
             else:
                 stale[path] = stamp
-        scanned = _scan_all(list(stale), sum(stamp[0] for stamp in stale.values()))
-        for (path, stamp), contents in zip(stale.items(), scanned, strict=True):
+        for path, contents in _scan_all(list(stale), sum(stamp[0] for stamp in stale.values())):
             found[path] = contents
             # A failure may pass, as when a disk comes back, so it is not remembered.
             if not contents.broken:
-                self._new[str(path)], self._changed = [stamp, contents.stored()], True
+                self._new[str(path)], self._changed = [stale[path], contents.stored()], True
             if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
                 self.save(final=False)
         return found
