@@ -80,15 +80,19 @@ def window_ratios(
     frequency = fft.rfftfreq(size, interval_s)
     frequency = frequency[frequency <= centre.max() * 10 ** min(np.pi / max(bandwidth, 1e-9), 10)]
     taper = cosine_taper(count, round(taper_share * count / 2))
-    trends = np.linalg.qr(np.vander(np.arange(count), 2))[0]
+    trends = np.linalg.qr(np.vander(np.arange(count), 2))[0].T.copy()
     ratios = np.empty((3, len(motions), len(centre)))
     step = 4 * max(1, _SAMPLES_AT_ONCE // (4 * size))  # The FFT takes four rows in one vector operation.
+    # Single precision halves the time; it is safe once the offset and the scale are gone.
+    single = np.zeros((min(step, len(motions)), 3, size), np.float32)
     for start in range(0, len(motions), step):
         part = motions[start : start + step]
-        # Single precision halves the time; it is safe once the offset and the scale are gone.
-        tapered = (part - part @ trends @ trends.T) * taper
-        tapered /= np.abs(tapered).max(axis=(1, 2), keepdims=True)
-        amplitude = np.abs(fft.rfft(tapered.astype(np.float32), size)[..., : len(frequency)])
+        tapered = part @ trends.T @ trends
+        np.subtract(part, tapered, out=tapered)
+        tapered *= taper
+        peak = np.maximum(tapered.max(axis=(1, 2), keepdims=True), -tapered.min(axis=(1, 2), keepdims=True))
+        np.multiply(tapered, 1 / peak, out=single[: len(part), :, :count])
+        amplitude = np.abs(fft.rfft(single[: len(part)])[..., : len(frequency)])
         first, second = amplitude[:, 1], amplitude[:, 2]
         both = np.sqrt((first**2 + second**2) / 2 if horizontal == "squared" else first * second)
         rows = np.concatenate([amplitude[:, 0], first, second, both], dtype=np.float64)
