@@ -1,6 +1,7 @@
 """Run tasks on this machine's cores, in workers that end with their parent."""
 
 import gc
+import multiprocessing
 import os
 import sys
 import threading
@@ -34,6 +35,8 @@ def run_on_cores(
 ) -> Iterator[tuple[int, Result]]:
     """Yield each task's position and result as soon as it is done."""
     workers = min(worker_count(jobs), len(tasks))
+    if multiprocessing.current_process().daemon:  # A worker of the user's own pool may start no others.
+        workers = 1
     if workers > 1 and sys.platform == "linux" and not os.environ.get("NBLIB_NO_FORK"):
         yield from _in_forks(function, tasks, workers)
     elif workers > 1:
@@ -68,7 +71,6 @@ def _in_forks(
     function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], workers: int
 ) -> Iterator[tuple[int, Result]]:
     """Forked workers inherit the modules and the tasks, where fresh ones would spend seconds importing."""
-    import multiprocessing
     from concurrent.futures import ProcessPoolExecutor, as_completed
 
     calls = [partial(numbered, function, index, task) for index, task in enumerate(tasks)]

@@ -337,3 +337,18 @@ def test_runs_share_the_cores_and_the_first_on_a_data_set_has_it_alone(cores):
             ended.add(run.source)
 
     assert {run for run, _ in runner._side_by_side(runs, cores, work)} == set(runs)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux alone")
+def test_a_worker_of_the_users_own_pool_may_measure():
+    program = """
+import multiprocessing
+from nblib.measure.workers import run_tasks
+
+def work(_):
+    return sorted(run_tasks(abs, [(-1,), (-2,)], jobs=2))
+
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.map(work, [0]) == [[(0, 1), (1, 2)]]
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
