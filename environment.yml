@@ -11,6 +11,7 @@ dependencies:
   - jinja2
   - joblib>=1.5
   - jupyter_client
+  - jupyter_core>=5.7
   - jupyterlab>=4
   - lxml
   - markupsafe

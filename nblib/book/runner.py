@@ -1,5 +1,6 @@
 """`nblib run`: which notebooks run on which data, side by side, and where their results go."""
 
+import asyncio
 import math
 import shutil
 import sys
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import nbformat
+from jupyter_core.utils import ensure_event_loop
 from tqdm import tqdm
 
 from nblib.book import kernel, results
@@ -244,6 +246,8 @@ def _run_one(run: Run, cores: int, abandoned: threading.Event, limits: Limits, d
     with (
         tempfile.TemporaryDirectory(prefix="nblib-", ignore_cleanup_errors=True) as scratch,
         _progress_bar(run.label, len(notebook.cells)) as bar,
+        # Jupyter leaves this thread's event loop open, and closing it as Python exits can print a traceback.
+        asyncio.Runner(loop_factory=ensure_event_loop),
     ):
         environment = limits.variables(cores) | {results.WORK_FOLDER_VARIABLE: scratch}
         failure = kernel.execute(notebook, run.notebook.path.parent, environment, limits.time_limit_s, bar)
