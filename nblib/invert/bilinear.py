@@ -175,8 +175,7 @@ def fit_bilinear(
             far_exponent = Estimate.from_samples(mean[0], mean[1:])
     if far_exponent.value < PLAUSIBLE_LATER_EXPONENT[0]:
         why = "this Q leaves amplitudes that grow beyond the hinge; likely steeper spreading inside it"
-        quality = replace(quality, q0=quality.q0.suspect(why), exponent=quality.exponent.suspect(why))
-        far_exponent = far_exponent.suspect(why)
+        quality, far_exponent = quality.suspect(why), far_exponent.suspect(why)
     else:
         far_exponent = checked_exponent(far_exponent, 1)
     return BilinearFit(

@@ -83,8 +83,10 @@ class QualityFit(Displayed):
             why = "1/Q strays far from any power law; a hinge of the spreading is likely misplaced"
         elif not self.shows_loss:
             why = "the errors allow no anelastic loss at all, as the distances span too little"
-        if not why or self.q0.status != FITTED:
-            return self
+        return self.suspect(why) if why and self.q0.status == FITTED else self
+
+    def suspect(self, why: str) -> "QualityFit":
+        """The same, with its power law marked as implausible for this reason."""
         return replace(self, q0=self.q0.suspect(why), exponent=self.exponent.suspect(why))
 
     def _misfit(self) -> float:

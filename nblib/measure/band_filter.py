@@ -64,8 +64,9 @@ class BandTrace:
         size = np.abs(rows[:, first:last])
         row, high = (size >= 0.6 * size.max(axis=1, keepdims=True)).nonzero()
         fine = np.abs(rows[row[:, None], first + high[:, None] + _TAPS] @ _INTERPOLATOR)
-        starts = fine.shape[1] * row.searchsorted(np.arange(len(rows)))
-        return np.maximum.reduceat(fine.ravel(), starts).reshape(self.velocity_m_s.shape[:-1])[()]
+        peaks = np.full(len(rows), np.nan)
+        np.fmax.at(peaks, row, fine.max(axis=1))
+        return peaks if self.velocity_m_s.ndim > 1 else peaks[0]
 
 
 def band_traces(motion: Motion, centres_hz: Sequence[float]) -> Iterator[BandTrace]:

@@ -55,6 +55,12 @@ def cosine_taper(count: int, ramp: int) -> FloatArray:
     return taper
 
 
+def linear_trends(count: int) -> FloatArray:
+    """A constant and a ramp, as orthonormal rows."""
+    ramp = np.arange((1 - count) / 2, count / 2)
+    return np.array([np.full(count, count**-0.5), ramp / math.sqrt(ramp @ ramp)])
+
+
 def _squares(spectrum: NDArray[Any]) -> FloatArray:
     """The squared modulus, made at the cost of the spectrum itself."""
     parts = spectrum.view(spectrum.real.dtype)

@@ -16,6 +16,7 @@ from numpy import fft
 from nblib.arrays import ComplexArray, FloatArray
 from nblib.data.dataset import Channel
 from nblib.errors import Rejected
+from nblib.measure.fourier import linear_trends
 from nblib.measure.record import Motion
 from nblib.measure.screening import Stretch
 from nblib.measure.sensitivity import checked_response, counts_per_velocity
@@ -87,19 +88,13 @@ def _fade(count: int) -> FloatArray:
     return np.sin(np.linspace(0.0, np.pi / 2, count)) ** 2
 
 
-def _trends(count: int) -> FloatArray:
-    """A constant and a ramp, orthonormal."""
-    ramp = np.arange((1 - count) / 2, count / 2)
-    return np.array([np.full(count, count**-0.5), ramp / math.sqrt(ramp @ ramp)])
-
-
-_kept_trends = lru_cache(maxsize=16)(_trends)
+_kept_trends = lru_cache(maxsize=16)(linear_trends)
 
 
 def _extended(samples: FloatArray, extension: int, size: int) -> FloatArray:
     """Detrended samples with a fading mirror image at each end, so that no real sample is tapered."""
     count, extended = len(samples), np.zeros(size)
-    trends = _kept_trends(count) if count <= _LARGEST_KEPT_SIZE else _trends(count)
+    trends = _kept_trends(count) if count <= _LARGEST_KEPT_SIZE else linear_trends(count)
     level = np.subtract(samples, trends @ samples @ trends, out=extended[extension : extension + count])
     fade = _fade(extension)
     extended[:extension] = level[extension:0:-1] * fade

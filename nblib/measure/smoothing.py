@@ -9,7 +9,7 @@ from scipy import fft
 
 from nblib.arrays import FloatArray, floats
 from nblib.errors import InputError
-from nblib.measure.fourier import cosine_taper
+from nblib.measure.fourier import cosine_taper, linear_trends
 
 HORIZONTALS = ("squared", "geometric")
 COARSEST_STEP_HZ = 0.003125
@@ -80,7 +80,7 @@ def window_ratios(
     frequency = fft.rfftfreq(size, interval_s)
     frequency = frequency[frequency <= centre.max() * 10 ** min(np.pi / max(bandwidth, 1e-9), 10)]
     taper = cosine_taper(count, round(taper_share * count / 2))
-    trends = np.linalg.qr(np.vander(np.arange(count), 2))[0].T.copy()
+    trends = linear_trends(count)
     ratios = np.empty((3, len(motions), len(centre)))
     step = 4 * max(1, _SAMPLES_AT_ONCE // (4 * size))  # The FFT takes four rows in one vector operation.
     # Single precision halves the time; it is safe once the offset and the scale are gone.

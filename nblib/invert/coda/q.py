@@ -77,7 +77,7 @@ def doubted(fit: QualityFit, why: str = "") -> QualityFit:
     """A Q from the coda, marked as suspect for a given reason or if its power law is implausible."""
     if not why and fit.checked().q0.status == SUSPECT:
         why = "no crust is known to have this Q; noise, aftershocks or ringing sediments may fill the coda"
-    return replace(fit, q0=fit.q0.suspect(why), exponent=fit.exponent.suspect(why)) if why else fit
+    return fit.suspect(why) if why else fit
 
 
 def coda_q_by_lapse_time(
