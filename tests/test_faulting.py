@@ -60,6 +60,15 @@ def test_the_best_hinges_interval_covers_the_truth_and_is_not_tied_to_the_trials
     assert all(hinge.low < hinge.value < hinge.high for hinge in hinges)
 
 
+def test_a_bend_too_near_for_moho_reflections_is_suspect():
+    table = pd.DataFrame({"distance_km": np.geomspace(6, 40, 400), "frequency_hz": 8.0, "station": ""})
+    table["event"], distance = np.arange(400) % 7, table["distance_km"]
+    table["amplitude"] = 1 / distance / np.maximum(distance / 17, 1)
+    hinge = fit_bilinear(binned_means(AmplitudeGrid.from_table(table), resamples=20)).best_hinge_km
+    assert (hinge.value, hinge.status) == (pytest.approx(17, rel=0.05), "suspect")
+    assert fit_bilinear(exact_means()).best_hinge_km.status == "fitted"
+
+
 def test_steep_spreading_that_passes_for_a_low_q_is_suspect():
     sound, steep = (fit_bilinear(exact_means(exponent_change=change)) for change in (0.0, -0.6))
     assert (sound.q.q0.status, sound.far_exponent.status) == ("fitted", "fitted")

@@ -152,10 +152,12 @@ def test_implausible_numbers_are_questioned_though_no_chapter_marked_them(tmp_pa
     path = {"b1": Estimate(1.0, 0.7, 1.3), "q0": Estimate(155, 59, 2340), "q_exponent": Estimate(0.5)}
     save(tmp_path, "path", path, {"sites": sites, "q": q})
     sources = {"stress_drop_bar": Estimate(1.4), "kappa_s": Estimate(0.004), "reference_vs30_m_s": 620.0}
+    sources["ratio_corner_factor"] = Estimate(1.62, 1.27, 2.01)
     save(tmp_path, "faulting", sources | {"mw_minus_catalogue": Estimate(-0.63)})
     doubts = text_of(write_report(tmp_path)).split("What to distrust")[2]
     for expected in ("D (0.032)", "59 to 2,340", "only from 4 Hz up", "1.4 bar", "of hard rock", "by 0.63"):
         assert expected in doubts
+    assert "4.3 times as large" in doubts
 
 
 @pytest.mark.parametrize(

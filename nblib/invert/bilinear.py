@@ -15,6 +15,7 @@ from nblib.invert.grid import AmplitudeGrid
 from nblib.invert.path.defaults import PLAUSIBLE_LATER_EXPONENT, checked_exponent
 from nblib.invert.quality import QualityFit, fit_quality
 from nblib.invert.separation.gram import solve_gram
+from nblib.models.crust import MOHO_KM
 from nblib.models.path import PathModel, Spreading, anelastic_decay, hinge_basis
 
 FEWEST_RECORDS = 3
@@ -196,4 +197,8 @@ def _best_hinge(bins: BinnedMeans) -> Estimate:
     hinge = Estimate.from_samples(best[0], best[1:])
     if np.fmin(hinge.value, hinge.low) < trials[1] or np.fmax(hinge.value, hinge.high) > trials[-2]:
         return Estimate.unresolved("the hinge may lie at an end of the data, or be absent")
+    if hinge.value < MOHO_KM:
+        return hinge.suspect(
+            "too near for Moho reflections; likely radiation, or the paths of a few stations"
+        )
     return hinge

@@ -243,6 +243,12 @@ def _of_sources(saved: Saved) -> Iterator[Doubt]:
                 "crustal earthquakes. That can be real, but it goes as the cube of the corner frequency, "
                 "which the reference site and κ move."
             )
+        ratios = saved.estimate("faulting", "ratio_corner_factor")
+        if ratios and (ratios.low > 1 or ratios.high < 1):
+            causes.append(
+                f"Spectral ratios give corners {number(ratios.value)} times the fits', which would make it "
+                f"{number(ratios.value**3)} times as large."
+            )
         if q0 and q0.status == ASSUMED:
             causes.append("Like κ, it rests on a Q that is assumed.")
         if causes:
